@@ -1,0 +1,3 @@
+from sunahead.cli import main
+
+raise SystemExit(main())

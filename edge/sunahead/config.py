@@ -1,0 +1,141 @@
+"""The config file, which serves both commands. See docs/config.md."""
+
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from zoneinfo import ZoneInfo, available_timezones
+
+from sunahead.devices.device import Device, read_devices
+from sunahead.errors import InputError, excerpt, nearest
+from sunahead.files import read_text
+from sunahead.site import Site
+from sunahead.table import Table
+from sunahead.times import HOUR, MINUTE
+
+LIMIT_BYTES = 256 * 1024
+STEP_MINUTES = (5, 10, 15, 30, 60)
+SECTIONS = {
+    "site": ("id", "latitude", "longitude", "timezone", "capacity_w"),
+    "forecast": ("step_minutes", "issue_every_seconds"),
+    "readings": ("average_seconds",),
+    "storage": ("directory",),
+    "model": ("path", "trusted_keys"),
+    "mqtt": ("host", "port", "prefix", "username", "password_file", "tls", "ca_file", "cert_file", "key_file"),
+}
+
+
+@dataclass(frozen=True)
+class Broker:
+    host: str = "localhost"
+    port: int = 1883
+    prefix: str = "sunahead"
+    username: str | None = None
+    password_file: Path | None = None
+    tls: bool = False
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+
+@dataclass(frozen=True)
+class Config:
+    path: Path
+    site: Site
+    step_seconds: int
+    issue_every_seconds: int
+    average_seconds: int
+    storage_directory: Path
+    model_path: Path | None
+    trusted_keys: tuple[str, ...]
+    broker: Broker
+    devices: tuple[Device, ...]
+
+    def topic(self, name: str) -> str:
+        return f"{self.broker.prefix}/{self.site.id}/{name}"
+
+
+def load(path: Path) -> Config:
+    root = _parse(path)
+    site, forecast, readings, storage, model, mqtt = (
+        Table(root.values.get(name, {}), f"{path}: [{name}]").allow(keys) for name, keys in SECTIONS.items()
+    )
+    folder = path.absolute().parent
+    if (step_minutes := forecast.integer("step_minutes", 5, 60, default=15)) not in STEP_MINUTES:
+        forecast.fail(f"step_minutes must be 5, 10, 15, 30 or 60, not {step_minutes}")
+    return Config(
+        path=path,
+        site=_read_site(site),
+        step_seconds=step_minutes * MINUTE,
+        issue_every_seconds=forecast.integer("issue_every_seconds", 1, 24 * HOUR, default=60),
+        average_seconds=readings.integer("average_seconds", 1, HOUR, default=60),
+        storage_directory=_path(storage, "directory", folder) or Path("/var/lib/sunahead"),
+        model_path=_path(model, "path", folder),
+        trusted_keys=model.texts("trusted_keys", default=[]),
+        broker=_read_broker(mqtt, folder),
+        devices=read_devices(root, folder),
+    )
+
+
+def _parse(path: Path) -> Table:
+    try:
+        root = Table(tomllib.loads(read_text(path, LIMIT_BYTES, "a config")), str(path))
+    except ValueError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}; compare it with config.example.toml") from None
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply; compare it with config.example.toml") from None
+    for section, keys in SECTIONS.items():
+        if strays := [key for key in keys if key in root]:
+            root.fail(f"{strays[0]} is outside its section; put it under [{section}]")
+    root.allow([*SECTIONS, "device"])
+    if "site" not in root:
+        root.fail(f"[site] is missing; add it, with {', '.join(SECTIONS['site'])}")
+    return root
+
+
+def _path(table: Table, key: str, folder: Path) -> Path | None:
+    """Relative to the config's folder, so that it does not matter where a command is started."""
+    if key not in table:
+        return None
+    try:
+        return folder / Path(table.text(key)).expanduser()
+    except RuntimeError:
+        table.fail(f"{key} names a home folder that does not exist; give the full path")
+
+
+def _read_site(table: Table) -> Site:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", site_id := table.text("id")):
+        table.fail(f"id {excerpt(site_id)} is used in topics; use up to 64 letters, digits, - and _")
+    latitude, longitude = table.number("latitude", -90, 90), table.number("longitude", -180, 180)
+    name = table.text("timezone")
+    try:
+        timezone = ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        example = nearest(name, available_timezones()) or "Europe/London"
+        table.fail(f'unknown timezone {excerpt(name)}; use a name from the tz database, such as "{example}"')
+    return Site(site_id, latitude, longitude, timezone, table.number("capacity_w", 1, 1e10))
+
+
+def _read_broker(table: Table, folder: Path) -> Broker:
+    files = {key: _path(table, key, folder) for key in ("password_file", "ca_file", "cert_file", "key_file")}
+    has_certificates = bool(files["ca_file"] or files["cert_file"])
+    tls = table.flag("tls", default=has_certificates)
+    if has_certificates and not tls:
+        table.fail("certificates are given but tls is false; remove one or the other")
+    for key, needed in (("password_file", "username"), ("key_file", "cert_file")):
+        if key in table and needed not in table:
+            table.fail(f"{key} is given without {needed}; add it")
+
+    host, prefix = table.text("host", Broker.host), table.text("prefix", Broker.prefix)
+    if not re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?|[\da-fA-F.]*(:[\da-fA-F.]*){2,}(%\w+)?", host):
+        table.fail(f"host {excerpt(host)} must be a bare name or address; the port has its own key")
+    if len(prefix) > 200 or not prefix.isprintable() or not re.fullmatch(r"[^$/+#][^/+#]*(/[^/+#]+)*", prefix):
+        table.fail(f"prefix {excerpt(prefix)} is not a topic; leave out + and #, a leading $ and empty levels")
+    return Broker(
+        host=host,
+        port=table.integer("port", 1, 65535, default=8883 if tls else Broker.port),
+        prefix=prefix,
+        username=table.text("username") if "username" in table else None,
+        tls=tls,
+        **files,
+    )

@@ -1,0 +1,1 @@
+"""Serial devices: bytes in, samples out."""

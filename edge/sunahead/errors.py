@@ -1,0 +1,36 @@
+"""Failures that end a command with a message instead of a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class SunaheadError(Exception):
+    """The command could not do its job. The message says why, and what to do."""
+
+    exit_status = 1
+
+
+class InputError(SunaheadError):
+    """A config, history, model file or argument is wrong."""
+
+    exit_status = 2
+
+
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that was most likely meant: a near spelling, or else one that starts the same."""
+    word, choices = word.lower()[:100], {choice.lower(): choice for choice in known}
+    matches = difflib.get_close_matches(word, choices, n=1) or [c for c in choices if word and c.startswith(word)]
+    return choices[matches[0]] if matches else None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or else all of them."""
+    choices = list(known)
+    match = nearest(word, choices)
+    return f'did you mean "{match}"?' if match else f"use one of: {', '.join(choices)}"
+
+
+def excerpt(value: object) -> str:
+    """A user's value as a message shows it: short, and with control characters escaped."""
+    text = f'"{repr(value)[1:-1]}"' if isinstance(value, str) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -1,0 +1,1 @@
+"""Readings become model inputs. The trainer calls this same code."""

@@ -1,0 +1,74 @@
+"""Reading a user's file within a limit, and writing one whole or not at all."""
+
+import codecs
+import gzip
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from sunahead.errors import InputError, SunaheadError
+
+
+def encoding_of(head: bytes) -> str:
+    """The encoding that a file's first bytes declare: UTF-8 unless they are a UTF-16 mark."""
+    return "utf-16" if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+
+
+def read_text(path: Path, limit_bytes: int, kind: str) -> str:
+    """The text of a small file. `kind` names it in messages, as in "a config"."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); give the path of {kind}") from None
+    if len(data) > limit_bytes:
+        raise InputError(f"{path}: is over {limit_bytes // 1024} KiB, too large for {kind}; is it the right file?")
+    try:
+        return data.decode(encoding_of(data))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line}: is not UTF-8 text; if this is {kind}, save it as UTF-8") from None
+
+
+def check_output(path: Path, *inputs: Path | None) -> None:
+    """Refuse an output path before the work starts, if it cannot be written or would replace an input."""
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; give --out the name of a file")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: the folder {path.parent} does not exist; create it or choose another --out")
+    if path.exists() and any(other and other.exists() and path.samefile(other) for other in inputs):
+        raise InputError(f"{path}: is also an input and would be overwritten; choose another --out")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[TextIO]:
+    """Write text that replaces `path` only once all of it is on disk. A name ending in .gz is compressed."""
+    if path.exists() and not path.is_file():  # /dev/stdout or a pipe, which a rename would destroy
+        with path.open("w", encoding="utf-8", newline="") as stream:
+            yield stream
+        return
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    try:
+        raw = gzip.GzipFile(draft, "wb", compresslevel=6) if path.suffix == ".gz" else draft.open("wb")
+        with io.TextIOWrapper(raw, encoding="utf-8", newline="") as text:
+            yield text
+        _sync(draft)
+        draft.replace(target)
+        _sync(target.parent)
+    except OSError as error:
+        raise SunaheadError(f"{path}: cannot be written ({error.strerror})") from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

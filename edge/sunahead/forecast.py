@@ -1,0 +1,117 @@
+"""Readings and a model become a forecast. The agent and the backtest both go through `Forecaster.predict`."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from sunahead import sun
+from sunahead.arrays import Floats, Ints, or_else
+from sunahead.features import climate
+from sunahead.features.clearsky import sun_path
+from sunahead.features.situation import Cases, Situation
+from sunahead.features.sky import Sky, SkyTracker
+from sunahead.models.model import Model
+from sunahead.readings.series import Source, Windows
+from sunahead.site import Site
+from sunahead.times import DAY, HOUR, MINUTE, floor
+
+# A sensor is overdue after this much daylight without a word. Low sun does not count: loggers wake late.
+OVERDUE_SECONDS = 15 * MINUTE
+LOW_SUN_DEG = 5.0
+
+
+@dataclass(frozen=True)
+class Basis:
+    """What a forecast rests on."""
+
+    method: str
+    readings: Literal["fresh", "stale", "none"]
+    latest_reading: int | None
+    sensors_used: tuple[str, ...]
+    sensors_missing: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Forecast:
+    issued: int
+    model: str
+    basis: Basis
+    start: Ints
+    end: Ints
+    power_w: Floats
+    p10_w: Floats
+    p90_w: Floats
+    today_kwh: float
+    today_remaining_kwh: float
+    tomorrow_kwh: float
+
+
+class Forecaster:
+    def __init__(self, site: Site, model: Model, source: Source) -> None:
+        self.site, self.model, self._source = site, model, source
+        self._skies = SkyTracker(site, model.sky, source)
+
+    def situation(self, issued: Ints) -> Situation:
+        """`issued` must be in order, and within one solar day."""
+        return Situation(self.site, self._skies.at(int(issued[0])), self.model.timing, self._source, issued)
+
+    def predict(self, cases: Cases) -> Floats:
+        """Rows of power, P10 and P90 in watts: in order, within the capacity, and 0 at night."""
+        lit = cases.clear_w > 0
+        watts = np.zeros((3, len(lit)))
+        watts[:, lit] = self.model.predict(cases.inputs[lit], cases.lead_minutes[lit]) * cases.clear_w[lit]
+        power, low, high = np.clip(watts, 0, self.site.capacity_w)
+        return np.array([power, np.minimum(low, power), np.maximum(high, power)])
+
+    def issue(self, time: int, step_seconds: int, average_seconds: int) -> Forecast:
+        """From the current slot to the end of the next local day, and for 24 hours at least."""
+        today, tomorrow, day_after = (self.site.local_midnight(time, days) for days in range(3))
+        start = np.arange(floor(time, step_seconds), max(day_after, time + DAY), step_seconds, dtype=np.int64)
+        end = start + step_seconds
+        situation = self.situation(np.array([time], dtype=np.int64))
+        power, low, high = self.predict(situation.cases(np.zeros_like(start), start, end))
+
+        past = np.arange(floor(today, step_seconds), start[0], step_seconds, dtype=np.int64)
+        past_w = self._produced_w(situation.sky, past, past + step_seconds, time)
+        day_start, day_w = np.concatenate([past, start]), np.concatenate([past_w, power])
+
+        def energy_kwh(after: int, until: int) -> float:
+            seconds = np.clip(day_start + step_seconds, after, until) - np.clip(day_start, after, until)
+            return float(day_w @ seconds) / HOUR / 1000
+
+        return Forecast(
+            issued=time,
+            model=self.model.id,
+            basis=self._basis(situation, time, max(OVERDUE_SECONDS, 2 * average_seconds)),
+            start=start,
+            end=end,
+            power_w=power,
+            p10_w=low,
+            p90_w=high,
+            today_kwh=energy_kwh(today, tomorrow),
+            today_remaining_kwh=energy_kwh(time, tomorrow),
+            tomorrow_kwh=energy_kwh(tomorrow, day_after),
+        )
+
+    def _produced_w(self, sky: Sky, start: Ints, end: Ints, time: int) -> Floats:
+        """Power in slots that are over: as measured, or else what is usual."""
+        series = self._source.between(int(start.min(initial=time)), time)
+        measured = Windows(series, np.maximum(series["power_w"], 0)).mean(start, end)
+        clear_w = sky.clear("power_w", start, end, sun_path(self.site, start, end))
+        return or_else(measured, clear_w * climate.at(sky.climates["power_w"].usual, start, end))
+
+    def _basis(self, situation: Situation, time: int, overdue_seconds: int) -> Basis:
+        heard = {name: last for name in self.model.sensors if (last := situation.last_heard(name, time))}
+        live = [name for name, last in heard.items() if self._daylight_seconds(last, time) <= overdue_seconds]
+        latest = max((last for name, last in heard.items() if name in situation.sky.climates), default=None)
+        return Basis(
+            method=self.model.family,
+            readings="fresh" if set(live) & set(situation.sky.climates) else "stale" if latest else "none",
+            latest_reading=latest,
+            sensors_used=tuple(live),
+            sensors_missing=tuple(name for name in self.model.sensors if name not in live),
+        )
+
+    def _daylight_seconds(self, after: int, until: int) -> int:
+        return MINUTE * int((sun.elevation_deg(self.site, np.arange(after, until, MINUTE)) > LOW_SUN_DEG).sum())

@@ -1,0 +1,1 @@
+"""Inference in numpy, and the model file."""

@@ -1,0 +1,32 @@
+"""What every model family provides."""
+
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from sunahead.arrays import Floats, Ints
+from sunahead.table import Table
+
+
+class Predictor(Protocol):
+    def predict(self, inputs: Floats) -> Floats:
+        """One value for each row of scaled inputs."""
+
+    def to_json(self) -> dict[str, Any]: ...
+
+    @classmethod
+    def from_json(cls, table: Table, input_count: int) -> Self:
+        """Check every shape and range, so that `predict` cannot fail afterwards."""
+
+
+def positions(table: Table, key: str, *shape: int | None, below: int) -> Ints:
+    """Whole numbers that each point at an input."""
+    array = table.array(key, *shape, low=0, high=below - 1)
+    if (array % 1).any():
+        table.fail(f"{key} must hold whole numbers")
+    return array.astype(np.int64)
+
+
+def with_constant(inputs: Floats) -> Floats:
+    """The inputs, and after them a column of ones."""
+    return np.column_stack([inputs, np.ones(len(inputs))])

@@ -1,0 +1,60 @@
+"""The payloads, as pure functions. See docs/mqtt.md."""
+
+import json
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from sunahead.forecast import Forecast
+from sunahead.readings.series import Reading
+from sunahead.site import Site
+from sunahead.times import MINUTE, iso
+
+SCHEMA = 1
+VALID_SECONDS = 30 * MINUTE
+
+
+def encode(payload: object) -> bytes:
+    return json.dumps(payload, separators=(",", ":"), allow_nan=False).encode()
+
+
+def forecast(site: Site, forecast: Forecast, issue_every_seconds: int) -> dict[str, Any]:
+    basis = forecast.basis
+    watts = np.minimum(np.round([forecast.power_w, forecast.p10_w, forecast.p90_w], 1), site.capacity_w)
+    return {
+        "schema": SCHEMA,
+        "site": site.id,
+        "issued_at": iso(forecast.issued),
+        "valid_until": iso(forecast.issued + max(VALID_SECONDS, 2 * issue_every_seconds)),
+        "model": forecast.model,
+        "basis": {
+            "method": basis.method,
+            "readings": basis.readings,
+            "latest_reading_at": iso(basis.latest_reading) if basis.latest_reading else None,
+            "sensors_used": basis.sensors_used,
+            "sensors_missing": basis.sensors_missing,
+        },
+        "today_kwh": round(forecast.today_kwh, 3),
+        "today_remaining_kwh": round(forecast.today_remaining_kwh, 3),
+        "tomorrow_kwh": round(forecast.tomorrow_kwh, 3),
+        "slots": [
+            {
+                "start": iso(start),
+                "end": iso(end),
+                "horizon_minutes": math.ceil((end - forecast.issued) / MINUTE),
+                "power_w": power,
+                "p10_w": low,
+                "p90_w": high,
+            }
+            for start, end, power, low, high in zip(
+                forecast.start.tolist(), forecast.end.tolist(), *watts.tolist(), strict=True
+            )
+        ],
+    }
+
+
+def reading(reading: Reading, quantities: Iterable[str]) -> dict[str, Any]:
+    """Every configured quantity has its key, and null if it was not measured."""
+    return {"start": iso(reading.start), "end": iso(reading.end), **{q: reading.values.get(q) for q in quantities}}

@@ -1,0 +1,1 @@
+"""Samples become interval means, and are kept."""

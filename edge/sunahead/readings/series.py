@@ -1,0 +1,77 @@
+"""Interval means: one at a time as the agent makes them, and as columns for arithmetic."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from sunahead.arrays import Floats, Ints, ratio
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The means over one interval. A quantity that was not measured is absent."""
+
+    start: int
+    end: int
+    values: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Series:
+    """Readings in order of time. Intervals may differ in length and leave gaps. NaN is missing."""
+
+    start: Ints
+    end: Ints
+    columns: Mapping[str, Floats]
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, quantity: str) -> Floats:
+        return self.columns[quantity] if quantity in self.columns else np.full(len(self), np.nan)
+
+    def __iter__(self) -> Iterator[Reading]:
+        for row, (start, end) in enumerate(zip(self.start.tolist(), self.end.tolist(), strict=True)):
+            values = {name: float(column[row]) for name, column in self.columns.items()}
+            yield Reading(start, end, {name: value for name, value in values.items() if not math.isnan(value)})
+
+    def between(self, after: int, until: int) -> "Series":
+        """The readings that ended after one time and by another."""
+        rows = slice(*np.searchsorted(self.end, [after, until], side="right"))
+        return Series(self.start[rows], self.end[rows], {name: values[rows] for name, values in self.columns.items()})
+
+
+class Source(Protocol):
+    """Where readings come from: the store on site, a whole history in the trainer."""
+
+    def between(self, after: int, until: int) -> Series: ...
+
+
+class Windows:
+    """Means of one column over many stretches of time at once.
+
+    A reading belongs to the stretch in which it ends, so no stretch knows anything from after its own end.
+    """
+
+    def __init__(self, series: Series, values: Floats) -> None:
+        seconds = np.where(np.isnan(values), 0, series.end - series.start)
+        self._end = series.end
+        self._seconds = np.concatenate([[0], np.cumsum(seconds)])
+        self._total = np.concatenate([[0.0], np.cumsum(np.nan_to_num(values) * seconds)])
+
+    def total(self, after: Ints, until: Ints) -> Floats:
+        """The value times seconds."""
+        return np.asarray(self._total[self._rows(until)] - self._total[self._rows(after)])
+
+    def seconds(self, after: Ints, until: Ints) -> Ints:
+        """For how long there was a value."""
+        return np.asarray(self._seconds[self._rows(until)] - self._seconds[self._rows(after)])
+
+    def mean(self, after: Ints, until: Ints) -> Floats:
+        return ratio(self.total(after, until), self.seconds(after, until))
+
+    def _rows(self, until: Ints) -> Ints:
+        return self._end.searchsorted(until, side="right")

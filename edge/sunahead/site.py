@@ -1,0 +1,19 @@
+"""Where an array is, and how large."""
+
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+
+@dataclass(frozen=True)
+class Site:
+    id: str
+    latitude: float
+    longitude: float
+    timezone: ZoneInfo
+    capacity_w: float
+
+    def local_midnight(self, moment: int, days_later: int = 0) -> int:
+        """The start of the local day that holds `moment`, or of a later one. Days may have 23 or 25 hours."""
+        day = datetime.fromtimestamp(moment, self.timezone).date() + timedelta(days=days_later)
+        return int(datetime.combine(day, time(), self.timezone).timestamp())

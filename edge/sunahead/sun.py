@@ -1,0 +1,39 @@
+"""Where the sun is."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sunahead.arrays import Floats, Mask
+from sunahead.site import Site
+from sunahead.times import DAY
+
+J2000 = 946_728_000
+EAST, NORTH, UP = range(3)
+
+
+def direction(site: Site, time: ArrayLike) -> Floats:
+    """Unit vectors to the sun's centre, without refraction. The first axis is east, north, up.
+
+    These are the Astronomical Almanac's low-precision formulas, good to about 0.02 degrees in this century.
+    """
+    days = (np.asarray(time, dtype=np.float64) - J2000) / DAY
+    anomaly = np.radians(357.528 + 0.9856003 * days)
+    ecliptic = np.radians(280.460 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly))
+    obliquity = np.radians(23.439 - 4e-7 * days)
+    sidereal = np.radians(280.46061837 + 360.98564736629 * days + site.longitude)
+
+    x, y, polar = np.cos(ecliptic), np.cos(obliquity) * np.sin(ecliptic), np.sin(obliquity) * np.sin(ecliptic)
+    meridian = x * np.cos(sidereal) + y * np.sin(sidereal)
+    east = y * np.cos(sidereal) - x * np.sin(sidereal)
+    sine, cosine = np.sin(np.radians(site.latitude)), np.cos(np.radians(site.latitude))
+    return np.stack([east, cosine * polar - sine * meridian, sine * polar + cosine * meridian])
+
+
+def elevation_deg(site: Site, time: ArrayLike) -> Floats:
+    return np.asarray(np.degrees(np.arcsin(np.clip(direction(site, time)[UP], -1, 1))))
+
+
+def is_down(site: Site, start: ArrayLike, end: ArrayLike) -> Mask:
+    """Whether the sun is below the horizon at the start, the middle and the end of each interval."""
+    moments = np.linspace(np.asarray(start), np.asarray(end), 3)
+    return np.asarray((direction(site, moments)[UP] <= 0).all(axis=0))

@@ -1,0 +1,3 @@
+from sunahead_trainer.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,136 @@
+"""The whole loop in one command: train, play a day over ptys into the real agent, and draw what a subscriber gets."""
+
+import math
+import subprocess
+import sys
+import tempfile
+import time
+from argparse import Namespace
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+from rich.live import Live
+
+from sunahead import config as configs
+from sunahead.config import Broker, Config
+from sunahead.errors import InputError, SunaheadError
+from sunahead.features import climate
+from sunahead.mqtt.client import Connector
+from sunahead.mqtt.link import Link
+from sunahead.readings.series import Series
+from sunahead.readings.store import Store
+from sunahead.times import DAY, HOUR, MINUTE, from_iso
+from sunahead_trainer.commands.common import console, read_history
+from sunahead_trainer.evaluation import scores
+from sunahead_trainer.fitting.recipe import choose
+from sunahead_trainer.history.load import History
+from sunahead_trainer.progress import bars
+from sunahead_trainer.simulation.broker import HOST, embedded_broker, free_port
+from sunahead_trainer.simulation.generated import generate
+from sunahead_trainer.simulation.player import Lockstep, play
+from sunahead_trainer.simulation.rig import Rig
+from sunahead_trainer.simulation.viewer import Viewer
+from sunahead_trainer.training import FEWEST_DAYS, productive_days, train
+
+GENERATED_SITE = """
+[site]
+id = "demo"
+latitude = 47.4
+longitude = 8.5
+timezone = "Europe/Zurich"
+capacity_w = 5000
+"""
+GENERATED_FROM, GENERATED_DAYS = "2026-02-01", 120
+# On a terminal the day takes 15 seconds, to be watched.
+WATCHABLE_SPEED = DAY / 15
+PATIENCE_SECONDS = 30
+
+
+def run(arguments: Namespace) -> None:
+    if bool(arguments.history) != bool(arguments.config):
+        raise InputError("a demo on your own data needs both: sunahead-trainer demo HISTORY --config FILE")
+    with tempfile.TemporaryDirectory(prefix="sunahead-") as name:
+        folder = Path(name)
+        config, history = _own_site(arguments) if arguments.history else _generated_site(folder, arguments.seed)
+        midnight = _last_full_day(config, history)
+        print(f"\n1. Training on the days before {datetime.fromtimestamp(midnight, config.site.timezone):%Y-%m-%d}\n")
+        trained = train(config, history, midnight, choose(seed=arguments.seed), bars)
+        console().print(scores.table(trained.scores, "Validation on the last fifth of those days"))
+
+        (folder / "model.json").write_text(trained.text)
+        config = replace(
+            config,
+            model_path=folder / "model.json",
+            broker=Broker(HOST, free_port()),
+            issue_every_seconds=config.step_seconds,
+            average_seconds=MINUTE,
+        )
+        print("\n2. Playing that day over two serial ports into the agent, and subscribing to it over MQTT\n")
+        _play_day(config, history.series, midnight, folder)
+    if not arguments.history:
+        print("\nThe site was generated, so these figures say nothing about real accuracy. For your own site:")
+        print("  sunahead-trainer demo history.csv --config site.toml")
+
+
+def _own_site(arguments: Namespace) -> tuple[Config, History]:
+    config = configs.load(arguments.config)
+    return config, read_history(arguments.history, config.site)
+
+
+def _generated_site(folder: Path, seed: int) -> tuple[Config, History]:
+    (folder / "site.toml").write_text(GENERATED_SITE)
+    config = configs.load(folder / "site.toml")
+    print(f"Sunahead demo on a generated site: a 5 kW roof under {GENERATED_DAYS} days of made-up weather.")
+    return config, History(Path("generated"), generate(config.site, from_iso(GENERATED_FROM), GENERATED_DAYS, seed), ())
+
+
+def _last_full_day(config: Config, history: History) -> int:
+    days = productive_days(config.site, history.series)
+    finished = days[days + 20 * HOUR <= history.series.end[-1]]
+    if len(finished) <= FEWEST_DAYS:
+        raise InputError(
+            f"{history.path}: has {len(finished)} whole days of power, and the demo needs {FEWEST_DAYS + 1}; "
+            "give a longer history, or none for a generated site"
+        )
+    return config.site.local_midnight(int(finished[-1]) + 12 * HOUR)
+
+
+def _play_day(config: Config, series: Series, midnight: int, folder: Path) -> None:
+    end = config.site.local_midnight(midnight, days_later=1)
+    with closing(Store(folder)) as store:  # as if the agent had been running for weeks
+        store.add(series.between(midnight - (climate.DAYS + 1) * DAY, midnight))
+
+    screen = console()
+    viewer = Viewer(config, series, midnight, end)
+    with ExitStack() as stack:
+        stack.enter_context(embedded_broker(config.broker.port))
+        rig = stack.enter_context(closing(Rig(folder, series.columns)))
+        (folder / "agent.toml").write_text(rig.agent_config(config), encoding="utf-8")
+        topic = configs.load(folder / "agent.toml").topic("forecast")
+        subscriber = stack.enter_context(closing(Link(Connector(config.broker, "demo", None), [topic], viewer.receive)))
+        subscriber.online.wait(PATIENCE_SECONDS)
+
+        log = stack.enter_context((folder / "agent.log").open("w"))
+        command = ["run", "--config", str(folder / "agent.toml"), "--simulated-clock", str(folder / "clock")]
+        clock = stack.enter_context(
+            closing(Lockstep(folder / "clock", WATCHABLE_SPEED if screen.is_terminal else math.inf))
+        )
+        agent = stack.enter_context(subprocess.Popen([sys.executable, "-m", "sunahead", *command], stderr=log))
+        stack.callback(agent.terminate)
+        try:
+            clock.attach(midnight, keep_waiting=lambda: agent.poll() is None)
+            with Live(console=screen, auto_refresh=False, transient=True) as live:
+                for moment in play(config.site, series, midnight, end, config.average_seconds, rig, clock):
+                    if moment % config.step_seconds == 0:
+                        live.update(viewer.picture(moment, screen.width), refresh=True)
+            deadline = time.monotonic() + PATIENCE_SECONDS
+            while not viewer.is_complete:
+                if time.monotonic() > deadline:
+                    raise SunaheadError("the forecasts did not reach the subscriber")
+                time.sleep(0.05)
+        except SunaheadError as error:
+            raise SunaheadError(f"{error}. Its log:\n{(folder / 'agent.log').read_text()}") from None
+    screen.print(viewer.picture(end, screen.width))
+    print(viewer.verdict())

@@ -1,0 +1,1 @@
+"""A history file becomes a series of readings."""

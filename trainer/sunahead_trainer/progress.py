@@ -1,0 +1,22 @@
+"""Progress bars, on standard error and only on a terminal."""
+
+from collections.abc import Iterable, Sequence
+from typing import Protocol, TypeVar
+
+from rich.console import Console
+from rich.progress import track
+
+T = TypeVar("T")
+
+
+class Progress(Protocol):
+    def __call__(self, items: Sequence[T], label: str) -> Iterable[T]: ...
+
+
+def silent(items: Sequence[T], label: str) -> Iterable[T]:
+    return items
+
+
+def bars(items: Sequence[T], label: str) -> Iterable[T]:
+    console = Console(stderr=True)
+    return track(items, f"{label:<22}", console=console, transient=True, disable=not console.is_terminal)

@@ -1,0 +1,1 @@
+"""Devices, a broker and a site that need no hardware."""

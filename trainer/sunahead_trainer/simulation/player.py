@@ -1,0 +1,101 @@
+"""Play a history through a rig, by the real clock or leading the agent's."""
+
+import socket
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from sunahead import sun
+from sunahead.errors import InputError, SunaheadError
+from sunahead.readings.series import Series
+from sunahead.site import Site
+from sunahead.times import floor
+from sunahead_trainer.simulation.rig import Rig
+
+AGENT_PATIENCE_SECONDS = 60.0
+
+
+class Pace(Protocol):
+    def reach(self, moment: float) -> None:
+        """Return once it is this moment of the history."""
+
+
+class RealTime:
+    """The history runs `shift` seconds behind the system clock, which the agent keeps to."""
+
+    def __init__(self, shift: int) -> None:
+        self._shift = shift
+
+    def reach(self, moment: float) -> None:
+        time.sleep(max(moment + self._shift - time.time(), 0))
+
+
+class Lockstep:
+    """The other half of the agent's `SimulatedClock`. It runs at `speed`, or as fast as the agent can follow."""
+
+    def __init__(self, path: Path, speed: float) -> None:
+        self._path, self._speed = path, speed
+        self._listener = socket.socket(socket.AF_UNIX)
+        self._agent: socket.socket | None = None
+        try:
+            path.unlink(missing_ok=True)
+            self._listener.bind(str(path))
+        except OSError as error:
+            self._listener.close()
+            raise InputError(f"{path}: cannot be made ({error}); choose a --dir with a shorter path") from None
+        self._listener.listen()
+        self._listener.settimeout(0.2)
+
+    def attach(self, moment: float, keep_waiting: Callable[[], bool] = lambda: True) -> None:
+        """Wait for an agent, and start its clock."""
+        while self._agent is None:
+            try:
+                self._agent = self._listener.accept()[0]
+            except TimeoutError:
+                if not keep_waiting():
+                    raise SunaheadError("the agent stopped before it began") from None
+        self._agent.settimeout(AGENT_PATIENCE_SECONDS)
+        self._tell(moment)
+        self._origin = time.monotonic() - moment / self._speed
+
+    def reach(self, moment: float) -> None:
+        time.sleep(max(self._origin + moment / self._speed - time.monotonic(), 0))
+        self._tell(moment)
+
+    def close(self) -> None:
+        """This also ends the agent."""
+        if self._agent:
+            self._agent.close()
+        self._listener.close()
+        self._path.unlink(missing_ok=True)
+
+    def _tell(self, moment: float) -> None:
+        assert self._agent is not None
+        try:
+            self._agent.sendall(f"{moment}\n".encode())
+            answer = self._agent.recv(1)
+        except OSError:
+            answer = b""
+        if not answer:
+            raise SunaheadError("the agent stopped before the end of the history")
+
+
+def play(site: Site, series: Series, start: int, end: int, average_seconds: int, rig: Rig, pace: Pace) -> Iterator[int]:
+    """Send each row once in every one of the agent's intervals that it covers. Yields the time after each step."""
+    step = min(average_seconds, int(np.median(series.end - series.start)))
+    step = next(seconds for seconds in range(step, 0, -1) if average_seconds % seconds == 0)
+    rows = iter(series.between(start, int(series.end[-1])))
+    row = next(rows, None)
+    for moment in range(floor(start, step), end, step):
+        middle = moment + step / 2
+        while row and row.end <= middle:
+            row = next(rows, None)
+        pace.reach(middle - step / 4)
+        if row and row.start <= middle:
+            rig.send(row.values, bool(sun.is_down(site, moment, moment + step)))
+        pace.reach(middle)
+        pace.reach(moment + step)
+        yield moment + step

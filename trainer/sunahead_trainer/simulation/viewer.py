@@ -1,0 +1,68 @@
+"""The demo's subscriber: what was forecast an hour ahead, against what then happened."""
+
+import json
+from datetime import datetime
+
+import numpy as np
+from rich.text import Text
+
+from sunahead import chart, sun
+from sunahead.config import Config
+from sunahead.mqtt.client import Message
+from sunahead.readings.series import Series
+from sunahead.times import HOUR, floor, from_iso
+from sunahead_trainer.evaluation.scores import DAYLIGHT_DEG
+from sunahead_trainer.replay import Outcomes
+
+COLOURS = {chart.BAND: "blue", chart.FORECAST: "bright_cyan", chart.MEASURED: "bright_yellow"}
+
+
+class Viewer:
+    def __init__(self, config: Config, series: Series, start: int, end: int) -> None:
+        self._site, self._step, self._end = config.site, config.step_seconds, end
+        slots = np.arange(floor(start, self._step), end, self._step, dtype=np.int64)
+        lit = slots[~sun.is_down(config.site, slots - HOUR, slots + HOUR)]
+        self._edges = np.arange(lit[0], lit[-1] + 2 * self._step, self._step)
+        self._forecast = np.full((3, len(self._edges) - 1), np.nan)
+        row_seconds = max(self._step, int(np.median(series.end - series.start)))
+        row_starts = self._edges[:-1] // row_seconds * row_seconds
+        self._measured = Outcomes(series, series["power_w"])(row_starts, row_starts + row_seconds)
+        self._received = self._latest_issue = 0
+
+    @property
+    def is_complete(self) -> bool:
+        return self._latest_issue > self._end - self._step
+
+    def receive(self, message: Message) -> None:
+        """Each slot keeps the last forecast that was made at least an hour before its end."""
+        payload = json.loads(message.payload)
+        for slot in payload["slots"]:
+            column = (from_iso(slot["start"]) - self._edges[0]) // self._step
+            if slot["horizon_minutes"] >= 60 and 0 <= column < self._forecast.shape[1]:
+                self._forecast[:, column] = slot["power_w"], slot["p10_w"], slot["p90_w"]
+        self._received += 1
+        self._latest_issue = from_iso(payload["issued_at"])
+
+    def picture(self, now: int, width: int) -> Text:
+        measured = np.where(self._edges[1:] <= now, self._measured, np.nan)
+        clock = f"{datetime.fromtimestamp(now, self._site.timezone):%H:%M}" if now < self._end else "The whole day"
+        lines = chart.draw(self._edges, self._forecast.copy(), measured, self._site.timezone, min(width, 110), 15)
+        text = Text("\n".join([f"{clock}: the forecast from an hour before, and what happened", "", *lines, ""]))
+        for mark, colour in COLOURS.items():
+            text.highlight_regex(f"{mark}+", colour)
+        return text
+
+    def verdict(self) -> str:
+        power, low, high = self._forecast
+        scored = ~np.isnan(self._measured + power)
+        scored &= sun.elevation_deg(self._site, self._edges[:-1] + self._step / 2) > DAYLIGHT_DEG
+        received = f"The subscriber received {self._received} forecasts."
+        if not scored.any():
+            return received
+        truth = self._measured[scored]
+        error = 100 * np.sqrt(np.mean((power[scored] - truth) ** 2)) / self._site.capacity_w
+        inside = int(((low[scored] <= truth) & (truth <= high[scored])).sum())
+        return (
+            f"{received} An hour ahead, RMSE was {error:.1f} % of capacity,\n"
+            f"and {inside} of {len(truth)} daylight slots fell within the band."
+        )
