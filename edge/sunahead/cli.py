@@ -56,7 +56,7 @@ def _run(arguments: Namespace) -> None:
         if not config.devices:
             log.warning("%s has no [[device]], so forecasts will rest on no readings", config.path)
         if arguments.simulated_clock:  # or simulated hours would pass during the handshake
-            link.online.wait(5)
+            link.online.wait(10)
         Agent(config, model, store, link, clock).run(lambda: bool(signals))
 
 

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 BACKLOG_MESSAGES = 10_080  # a week of one-minute readings
 WINDOW_MESSAGES = 20
 LONGEST_RETRY_SECONDS = 15.0
+FIRST_ANSWER_SECONDS = 3.0
 FAREWELL_SECONDS = 3.0
 
 
@@ -49,6 +50,7 @@ class Link:
         self._backlog: deque[Message] = deque()
         self._in_flight: dict[int, Message] = {}
         self._version_5, self._stopping = True, False
+        self._patience_seconds = FIRST_ANSWER_SECONDS
         self.online = threading.Event()
         self.problem: str | None = None
         self.refused = self.dropped = 0
@@ -82,7 +84,7 @@ class Link:
     def _converse(self, client: Client) -> bool:
         """Serve one connection to its end. True if it lasted."""
         began = time.monotonic()
-        deadline: float | None = began + KEEPALIVE_SECONDS
+        deadline: float | None = began + self._patience_seconds
         answer: Answered | None = None
         while not (self._stopping and self.online.is_set() and not self._in_flight):
             match event := self._next_event(deadline):
@@ -126,12 +128,16 @@ class Link:
         if self._stopping:
             return
         if answer is None or answer.wrong_version:
-            # An old broker may refuse version 5 or just hang up. If 3.1.1 fails too, 5 gets its turn again.
+            # An old broker may refuse version 5, hang up or stall. If 3.1.1 fails too, 5 gets its turn again.
             if not self._version_5:
-                self._report("hangs up before answering; check the port, and whether it needs tls")
+                self._report("does not answer the login; check the port, and whether it needs tls")
+                self._patience_seconds = min(2 * self._patience_seconds, KEEPALIVE_SECONDS)
             self._version_5 = not self._version_5
+        elif answer.refusal:
+            self._report(f"refuses the login ({answer.refusal}); check username and password_file")
         else:
-            self._report(f"refuses the login ({answer.refusal})" if answer.refusal else "the connection was lost")
+            self._report("the connection was lost")
+            self._version_5 = True
 
     def _idle(self, seconds: float) -> None:
         """Take in messages while offline. Whatever else arrives is left over from the last connection."""

@@ -31,9 +31,10 @@ def fit(task: Task) -> Polynomial:
         return Polynomial(terms, rounded(np.linalg.solve(gram, moments)))
 
     # The terms are nearly collinear, which leaves a valley too narrow for a swarm. In uncorrelated coordinates no
-    # coefficient can exceed the root of the targets' sum of squares, which also gives the box.
+    # coefficient can exceed the root of the targets' sum of squares. The box is twice that, because a swarm sticks to
+    # a wall that lies near the answer.
     reach = np.sqrt(examples.weights @ examples.targets**2)
-    basis = reach * np.linalg.inv(np.linalg.cholesky(gram))
+    basis = 2 * reach * np.linalg.inv(np.linalg.cholesky(gram))
 
     def squared_error(points: Floats) -> Floats:
         coefficients = (2 * points - 1) @ basis

@@ -1,0 +1,82 @@
+import json
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sunahead.errors import InputError
+from sunahead.models import file
+from sunahead.models.anfis import RuleBase
+from support.sites import SITE, SITE_TOML
+
+
+def edited(text, path, value):
+    document = node = json.loads(text)
+    for key in path[:-1]:
+        node = node[key]
+    node[path[-1]] = value
+    return json.dumps(document)
+
+
+def test_anfis_against_a_case_worked_out_separately():
+    # At x = 1 the rules fire exp(-1/2) and 1, and say 2x = 2 and 10.
+    rules = RuleBase(np.array([0]), np.array([[0.0], [1]]), np.ones((2, 1)), np.array([[2.0, 0], [0, 10]]))
+    assert rules.predict(np.array([[1.0], [1e6]])) == pytest.approx([6.979674, 10])
+
+
+def test_the_file_is_small_and_says_what_it_is(trained):
+    document = json.loads(trained.text)
+    assert len(trained.text.encode()) <= 64 * 1024
+    assert (document["version"], document["site"]["id"], document["training"]["optimizer"]) == (1, "roof", "pso")
+    assert document["training"]["until"] == "2026-05-21T00:00:00Z"
+
+
+def test_reformatting_keeps_a_model_valid(trained):
+    assert file.parse(json.dumps(json.loads(trained.text), indent=2, sort_keys=True), SITE, "m").id == trained.model.id
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "expected"),
+    [
+        (["format"], "other", "is not a Sunahead model"),
+        (["version"], 99, "upgrade Sunahead"),
+        (["site", "id"], "barn", 'is for "barn", not "roof"'),
+        (["site", "latitude"], -50.33, "is for -50.33"),
+        (["family"], "anfi", 'did you mean "anfis"?'),
+        (["inputs", "names", 0], "other", "inputs: names"),
+        (["anchors"], [], "anchors must not be empty"),
+        (["anchors", 1, "predictor", "rule_bases", 0, "widths", 0, 0], 0, "anchors 2: predictor: rule_bases 1: widths"),
+        (["anchors", 0, "predictor", "rule_bases", 0, "consequents", 0], [1], "rows of different lengths"),
+        (["anchors", 0, "predictor", "rule_bases", 0, "consequents", 0, -1], 9, "test_vectors"),
+        (["climates", "power_w", "clear", 3], float("nan"), "clear must hold numbers"),
+        (["curve", "weights", 0], 5, "changed after training"),
+    ],
+)
+def test_a_wrong_model_is_refused_by_place(trained, path, value, expected):
+    with pytest.raises(InputError, match=r"^m\.json: ") as refusal:
+        file.parse(edited(trained.text, path, value), SITE, "m.json")
+    assert expected in str(refusal.value)
+
+
+@pytest.mark.parametrize("content", [b"", b"{", b"[]", b"[" * 100_000, b"\x80\x04pickle", b" " * 2_000_000], ids=len)
+def test_the_agent_refuses_what_is_no_model(tmp_path, sunahead, content):
+    (tmp_path / "m.json").write_bytes(content)
+    (tmp_path / "c.toml").write_text(SITE_TOML + '[model]\npath = "m.json"')
+    assert sunahead("run", "--config", tmp_path / "c.toml", status=2).startswith(f"sunahead: {tmp_path}/m.json: ")
+
+
+def test_any_value_replaced_by_any_other_is_refused(trained):
+    rng = random.Random(0)
+    for _ in range(150):
+        node, path = json.loads(trained.text), []
+        while isinstance(node, dict | list) and (not path or rng.random() < 0.8):
+            path.append(rng.choice(list(node) if isinstance(node, dict) else range(len(node))))
+            node = node[path[-1]]
+        value = rng.choice([None, "x", -7, 1e308, 10**400, [], [[]], {}, True])
+        with pytest.raises(InputError):
+            file.parse(edited(trained.text, path, value), SITE, "m")
+
+
+def test_a_corrected_capacity_needs_no_new_model(trained):
+    assert file.parse(trained.text, replace(SITE, capacity_w=5200), "m").id == trained.model.id

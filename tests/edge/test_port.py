@@ -1,0 +1,57 @@
+import os
+import socket
+from contextlib import closing
+
+from sunahead.devices.contract import Fault, Sample
+from sunahead.devices.device import Device
+from sunahead.devices.health import Health
+from sunahead.devices.line import Field, Line
+from sunahead.devices.port import RETRY_SECONDS, Port
+from sunahead.quantities import physical_ranges
+from sunahead_trainer.simulation.rig import Pty
+from support.needs import eventually
+
+LINE, SAMPLE = b'{"P": 5}\n', Sample({"power_w": 5})
+
+
+def port_at(path, poll=b""):
+    return closing(Port(Device("logger", str(path), Line("json", {"power_w": Field("P")}, poll))))
+
+
+def test_a_port_that_is_absent_appears_vanishes_and_returns(tmp_path):
+    with port_at(tmp_path / "tty") as port:
+        assert [fault.name for fault in port.tend(0)] == ["port_error"]
+        for now in (RETRY_SECONDS, 3 * RETRY_SECONDS):
+            with closing(Pty(tmp_path / "tty")) as pty:
+                port.tend(now)
+                pty.send(LINE)
+                assert eventually(lambda now=now: port.tend(now)) == [SAMPLE]
+            assert [fault.name for fault in port.tend(now)] == ["port_error"]
+            assert not port.is_open
+
+
+def test_polls_keep_to_their_period(tmp_path):
+    with closing(Pty(tmp_path / "tty")) as pty, port_at(pty.link, poll=b"?") as port:
+        for now in range(25):
+            port.tend(now)
+        assert os.read(pty.far_end, 100) == b"???"
+
+
+def test_half_a_line_is_forgotten_after_a_silence(tmp_path):
+    with closing(Pty(tmp_path / "tty")) as pty, port_at(pty.link) as port:
+        port.tend(0)
+        pty.send(LINE + b'{"P": 1')
+        eventually(lambda: port.tend(0))
+        port.tend(60)
+        pty.send(LINE)
+        assert eventually(lambda: port.tend(50_000)) == [SAMPLE]
+
+
+def test_a_serial_gateway_on_the_network():
+    server = socket.create_server(("127.0.0.1", 0))
+    with server, port_at(f"socket://127.0.0.1:{server.getsockname()[1]}") as port:
+        eventually(lambda: port.tend(0) or port.is_open)
+        with server.accept()[0] as gateway:
+            gateway.sendall(LINE)
+            assert eventually(lambda: port.tend(0)) == [SAMPLE]
+        assert eventually(lambda: port.tend(0))[0].name == "port_error"

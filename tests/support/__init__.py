@@ -1,0 +1,1 @@
+"""Real parts for the tests: brokers, subscribers and processes, all on loopback."""

@@ -1,0 +1,50 @@
+import subprocess
+import sys
+from contextlib import contextmanager
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from sunahead.readings.history import write_history
+from sunahead.readings.series import Series
+from sunahead.site import Site
+from sunahead.times import DAY, from_iso
+
+SITE = Site("roof", 50.33, -4.03, ZoneInfo("Europe/London"), 5000.0)
+SITE_TOML = """[site]
+id = "roof"
+latitude = 50.33
+longitude = -4.03
+timezone = "Europe/London"
+capacity_w = 5000
+"""
+START = from_iso("2026-04-01")
+TRAINED_UNTIL = START + 50 * DAY
+
+
+def without(series, *names):
+    return Series(series.start, series.end, {n: v for n, v in series.columns.items() if n not in names})
+
+
+def changed(series, rows, **values):
+    columns = {n: np.where(rows, values[n], v) if n in values else v for n, v in series.columns.items()}
+    return Series(series.start, series.end, columns)
+
+
+def only(series, rows):
+    return Series(series.start[rows], series.end[rows], {n: v[rows] for n, v in series.columns.items()})
+
+
+def save(series, path):
+    with path.open("w") as file:
+        write_history(file, series, list(series.columns))
+    return path
+
+
+@contextmanager
+def running(module, *arguments, **options):
+    with subprocess.Popen([sys.executable, "-m", module, *map(str, arguments)], text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()

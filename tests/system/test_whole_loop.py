@@ -1,0 +1,102 @@
+"""Train, play a history over ptys into the agent, and compare what a subscriber gets with the backtest."""
+
+import shlex
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, closing, contextmanager
+
+import pandas as pd
+import pytest
+
+from sunahead import config as configs
+from sunahead.readings.store import Store
+from sunahead.times import DAY, from_iso, iso
+from sunahead_trainer import cli
+from sunahead_trainer.history.load import load
+from support.brokers import Subscriber
+from support.needs import eventually, reference_site
+from support.sites import SITE_TOML, running, save
+
+
+@contextmanager
+def simulation(*arguments):
+    """The simulator, and the agent's arguments as it prints them."""
+    with running("sunahead_trainer", "simulate", *arguments, stdout=subprocess.PIPE) as simulator:
+        yield simulator, shlex.split(next(line for line in simulator.stdout if "sunahead run" in line))
+
+
+@pytest.fixture(scope="module")
+def bangkok(tmp_path_factory):
+    site, model = reference_site("bangkok"), tmp_path_factory.mktemp("bangkok") / "model.json"
+    day = (site / "test_from").read_text().strip()
+    arguments = ["train", site / "history.csv.gz", "--config", site / "site.toml", "--until", day, "--out", model]
+    assert cli.main([str(argument) for argument in arguments]) == 0
+    return site, model, from_iso(day)
+
+
+@pytest.mark.parametrize("days_in_store", [0, 30])
+def test_the_agent_equals_the_backtest_on_three_real_days(bangkok, broker, trainer, tmp_path, days_in_store):
+    site, model, start = bangkok
+    end, config = start + 3 * DAY, tmp_path / "c.toml"
+    config.write_text(
+        (site / "site.toml").read_text()
+        + f'\nissue_every_seconds = 900\n[model]\npath = "{model}"\n[mqtt]\nhost = "127.0.0.1"\nport = {broker.port}'
+    )
+    series = load(site / "history.csv.gz", configs.load(config).site).series.between(start - days_in_store * DAY, end)
+    common = (save(series, tmp_path / "h.csv"), "--config", config, "--from", iso(start)[:10])
+    horizons = "15,30,45,60,120,240,600,1440"
+    trainer("backtest", *common, "--model", model, "--horizons", horizons, "--out", tmp_path / "f.csv")
+
+    with ExitStack() as stack:
+        subscriber = stack.enter_context(Subscriber(broker.port))
+        simulator, command = stack.enter_context(simulation(*common, "--speed", "max", "--dir", tmp_path / "sim"))
+        with closing(Store(tmp_path / "sim")) as store:
+            store.add(series.between(0, start))
+        assert stack.enter_context(running(*command)).wait(240) == simulator.wait(30) == 0
+        eventually(lambda: "offline" in subscriber.texts("availability"))
+
+    forecasts = subscriber.payloads("forecast")
+    assert [forecast["issued_at"] for forecast in forecasts] == [iso(time) for time in range(start, end + 1, 900)]
+    heard = pd.json_normalize(forecasts, "slots", "issued_at").set_index(["issued_at", "start"])
+    expected = pd.read_csv(tmp_path / "f.csv").query(f"issued_at >= '{iso(start)}'").set_index(["issued_at", "start"])
+    difference = (heard.loc[expected.index, expected.columns] - expected).abs().to_numpy()
+    print(f"{len(expected)} forecasts; the largest difference is {difference.max():.2f} W")
+    assert (expected.power_w > 0).sum() > 800
+    assert difference.max() <= 0.001 * 8000
+
+    states = [status["devices"]["logger"]["state"] for status in subscriber.payloads("status")]
+    assert min(states.count("asleep"), states.count("ok")) > 100
+    assert {r["power_w"] for r in subscriber.payloads("readings") if "T17:" in r["start"]} == {0}
+
+
+def test_simulate_in_real_time(series, site_folder, broker, tmp_path):
+    config = tmp_path / "c.toml"
+    config.write_text(SITE_TOML + f'[readings]\naverage_seconds = 1\n[mqtt]\nhost = "127.0.0.1"\nport = {broker.port}')
+    with ExitStack() as stack:
+        subscriber = stack.enter_context(Subscriber(broker.port, "sunahead-simulated/roof/#"))
+        _, command = stack.enter_context(
+            simulation(site_folder / "history.csv", "--config", config, "--dir", tmp_path / "s")
+        )
+        stack.enter_context(running(*command))
+        reading = eventually(lambda: [r for r in subscriber.payloads("readings") if r["temp_air_c"] is not None])[0]
+    row = from_iso(reading["start"]) % DAY // 300
+    assert from_iso(reading["start"]) == pytest.approx(time.time(), abs=60)
+    assert reading["temp_air_c"] in series["temp_air_c"][[row, row + 288, row - 1]]
+
+
+def test_simulate_keeps_out_of_a_folder_in_use(trainer, site_folder):
+    arguments = (site_folder / "history.csv", "--config", site_folder / "site.toml", "--dir", site_folder)
+    assert "holds other files" in trainer("simulate", *arguments, status=2)
+
+
+@pytest.mark.parametrize("own", [False, True])
+def test_the_demo(site_folder, tmp_path, own):
+    arguments = [site_folder / "history.csv", "--config", site_folder / "site.toml"] * own
+    command = [sys.executable, "-m", "sunahead_trainer", "demo", *arguments]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300, check=False)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert ("generated" in result.stdout) != own
+    assert "received 97 forecasts" in result.stdout
+    assert min(result.stdout.count(mark) for mark in "━░●") > 10
+    assert not list(tmp_path.iterdir())
