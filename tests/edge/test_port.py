@@ -2,12 +2,10 @@ import os
 import socket
 from contextlib import closing
 
-from sunahead.devices.contract import Fault, Sample
+from sunahead.devices.contract import Sample
 from sunahead.devices.device import Device
-from sunahead.devices.health import Health
 from sunahead.devices.line import Field, Line
 from sunahead.devices.port import RETRY_SECONDS, Port
-from sunahead.quantities import physical_ranges
 from sunahead_trainer.simulation.rig import Pty
 from support.needs import eventually
 
