@@ -13,8 +13,8 @@ from sunahead.agent import Agent, availability
 from sunahead.clock import SimulatedClock, SystemClock
 from sunahead.command import Program
 from sunahead.errors import SunaheadError
-from sunahead.files import check_output, replacing
-from sunahead.models import builtin, file
+from sunahead.files import check_output, claiming, replacing
+from sunahead.models import configured
 from sunahead.mqtt.client import Connector
 from sunahead.mqtt.link import Link
 from sunahead.readings.history import write_history
@@ -42,8 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(arguments: Namespace) -> None:
     logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
     config = configs.load(arguments.config)
-    site = config.site
-    model = file.load(config.model_path, site) if config.model_path else builtin.persistence(site, config.step_seconds)
+    models = configured.load(config)
     # A fixed id lets the broker drop the dead connection after a power cut before its will can overwrite "online".
     connector = Connector(config.broker, config.topic("agent"), will=availability(config, online=False))
 
@@ -51,13 +50,17 @@ def _run(arguments: Namespace) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda received, _: signals.append(received))
     clock = SimulatedClock(arguments.simulated_clock) if arguments.simulated_clock else SystemClock()
-    with closing(Store(config.storage_directory)) as store, closing(Link(connector)) as link:
-        log.info("site %s: model %s, publishing under %s", site.id, model.id, config.topic(""))
+    with (
+        closing(Store(config.storage_directory)) as store,
+        claiming(store.path.parent),
+        closing(Link(connector)) as link,
+    ):
+        log.info("site %s: model %s, publishing under %s", config.site.id, models.power.id, config.topic(""))
         if not config.devices:
             log.warning("%s has no [[device]], so forecasts will rest on no readings", config.path)
         if arguments.simulated_clock:  # or simulated hours would pass during the handshake
             link.online.wait(10)
-        Agent(config, model, store, link, clock).run(lambda: bool(signals))
+        Agent(config, models, store, link, clock).run(lambda: bool(signals))
 
 
 def _watch(arguments: Namespace) -> None:

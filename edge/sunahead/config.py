@@ -20,7 +20,7 @@ SECTIONS = {
     "forecast": ("step_minutes", "issue_every_seconds"),
     "readings": ("average_seconds",),
     "storage": ("directory",),
-    "model": ("path", "trusted_keys"),
+    "model": ("path", "radiation_path", "trusted_keys"),
     "mqtt": ("host", "port", "prefix", "username", "password_file", "tls", "ca_file", "cert_file", "key_file"),
 }
 
@@ -47,6 +47,7 @@ class Config:
     average_seconds: int
     storage_directory: Path
     model_path: Path | None
+    radiation_model_path: Path | None
     trusted_keys: tuple[str, ...]
     broker: Broker
     devices: tuple[Device, ...]
@@ -71,6 +72,7 @@ def load(path: Path) -> Config:
         average_seconds=readings.integer("average_seconds", 1, HOUR, default=60),
         storage_directory=_path(storage, "directory", folder) or Path("/var/lib/sunahead"),
         model_path=_path(model, "path", folder),
+        radiation_model_path=_path(model, "radiation_path", folder),
         trusted_keys=model.texts("trusted_keys", default=[]),
         broker=_read_broker(mqtt, folder),
         devices=read_devices(root, folder),

@@ -1,6 +1,7 @@
 """Reading a user's file within a limit, and writing one whole or not at all."""
 
 import codecs
+import fcntl
 import gzip
 import io
 import os
@@ -10,6 +11,8 @@ from pathlib import Path
 from typing import TextIO
 
 from sunahead.errors import InputError, SunaheadError
+
+_STREAMS = (Path("/dev"), Path("/dev/fd"), Path("/proc/self/fd"))
 
 
 def encoding_of(head: bytes) -> str:
@@ -39,26 +42,29 @@ def check_output(path: Path, *inputs: Path | None) -> None:
         raise InputError(f"{path}: is a folder; give --out the name of a file")
     if not path.parent.is_dir():
         raise InputError(f"{path}: the folder {path.parent} does not exist; create it or choose another --out")
-    if path.exists() and any(other and other.exists() and path.samefile(other) for other in inputs):
-        raise InputError(f"{path}: is also an input and would be overwritten; choose another --out")
+    if any(other and other.resolve() == path.resolve() for other in inputs):
+        raise InputError(f"{path}: is also an input or another output, and would be overwritten; choose another name")
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[TextIO]:
     """Write text that replaces `path` only once all of it is on disk. A name ending in .gz is compressed."""
-    if path.exists() and not path.is_file():  # /dev/stdout or a pipe, which a rename would destroy
-        with path.open("w", encoding="utf-8", newline="") as stream:
-            yield stream
-        return
     target = path.resolve()
     draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
     try:
+        # A rename would destroy a device or a pipe, or whatever /dev/stdout is being appended to.
+        if path.absolute().parent in _STREAMS or (path.exists() and not path.is_file()):
+            with path.open("a", encoding="utf-8", newline="") as stream:
+                yield stream
+            return
         raw = gzip.GzipFile(draft, "wb", compresslevel=6) if path.suffix == ".gz" else draft.open("wb")
         with io.TextIOWrapper(raw, encoding="utf-8", newline="") as text:
             yield text
         _sync(draft)
         draft.replace(target)
         _sync(target.parent)
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise SunaheadError(f"{path}: cannot be written ({error.strerror})") from None
     finally:
@@ -70,5 +76,19 @@ def _sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def claiming(folder: Path) -> Iterator[None]:
+    """Be the only agent in a storage folder. The claim ends with the process, however that ends."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise SunaheadError(f"{folder}: another agent is running here; stop it first") from None
+        yield
     finally:
         os.close(descriptor)

@@ -9,8 +9,9 @@ from sunahead import sun
 from sunahead.arrays import Floats, Ints, or_else
 from sunahead.features import climate
 from sunahead.features.clearsky import sun_path
-from sunahead.features.situation import Cases, Situation
-from sunahead.features.sky import Sky, SkyTracker
+from sunahead.features.inputs import cases
+from sunahead.features.situation import Observer, Situation, Slots
+from sunahead.features.sky import Sky
 from sunahead.models.model import Model
 from sunahead.readings.series import Source, Windows
 from sunahead.site import Site
@@ -18,7 +19,6 @@ from sunahead.times import DAY, HOUR, MINUTE, floor
 
 # A sensor is overdue after this much daylight without a word. Low sun does not count: loggers wake late.
 OVERDUE_SECONDS = 15 * MINUTE
-LOW_SUN_DEG = 5.0
 
 
 @dataclass(frozen=True)
@@ -50,17 +50,15 @@ class Forecast:
 class Forecaster:
     def __init__(self, site: Site, model: Model, source: Source) -> None:
         self.site, self.model, self._source = site, model, source
-        self._skies = SkyTracker(site, model.sky, source)
+        self.observer = Observer(site, model.sky, model.timing, source)
 
-    def situation(self, issued: Ints) -> Situation:
-        """`issued` must be in order, and within one solar day."""
-        return Situation(self.site, self._skies.at(int(issued[0])), self.model.timing, self._source, issued)
-
-    def predict(self, cases: Cases) -> Floats:
+    def predict(self, situation: Situation, slots: Slots) -> Floats:
         """Rows of power, P10 and P90 in watts: in order, within the capacity, and 0 at night."""
-        lit = cases.clear_w > 0
+        rows = cases(situation, slots, self.model.inputs)
+        lit = rows.clear_w > 0
+        unit_w = rows.clear_w[lit] if self.model.unit_w is None else self.model.unit_w
         watts = np.zeros((3, len(lit)))
-        watts[:, lit] = self.model.predict(cases.inputs[lit], cases.lead_minutes[lit]) * cases.clear_w[lit]
+        watts[:, lit] = self.model.predict(rows.inputs[lit], rows.lead_minutes[lit]) * unit_w
         power, low, high = np.clip(watts, 0, self.site.capacity_w)
         return np.array([power, np.minimum(low, power), np.maximum(high, power)])
 
@@ -69,8 +67,8 @@ class Forecaster:
         today, tomorrow, day_after = (self.site.local_midnight(time, days) for days in range(3))
         start = np.arange(floor(time, step_seconds), max(day_after, time + DAY), step_seconds, dtype=np.int64)
         end = start + step_seconds
-        situation = self.situation(np.array([time], dtype=np.int64))
-        power, low, high = self.predict(situation.cases(np.zeros_like(start), start, end))
+        situation = Situation(self.observer, np.array([time], dtype=np.int64))
+        power, low, high = self.predict(situation, situation.slots(np.zeros_like(start), start, end))
 
         past = np.arange(floor(today, step_seconds), start[0], step_seconds, dtype=np.int64)
         past_w = self._produced_w(situation.sky, past, past + step_seconds, time)
@@ -114,4 +112,4 @@ class Forecaster:
         )
 
     def _daylight_seconds(self, after: int, until: int) -> int:
-        return MINUTE * int((sun.elevation_deg(self.site, np.arange(after, until, MINUTE)) > LOW_SUN_DEG).sum())
+        return MINUTE * int((sun.elevation_deg(self.site, np.arange(after, until, MINUTE)) > sun.LOW_DEG).sum())

@@ -9,6 +9,8 @@ from sunahead.times import DAY
 
 J2000 = 946_728_000
 EAST, NORTH, UP = range(3)
+# Below this, a logger that the array powers may not be awake.
+LOW_DEG = 5.0
 
 
 def direction(site: Site, time: ArrayLike) -> Floats:

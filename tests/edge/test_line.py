@@ -78,7 +78,8 @@ def test_a_missing_value_is_not_zero_and_spares_the_others(form, line):
         ("keyvalue", b"Booting", "unreadable_line"),
         ("keyvalue", b"P=1,234", "not_a_number"),
         ("keyvalue", b"P=12\xff4", "not_a_number"),
-        ("keyvalue", b"P=0x1F", "not_a_number"),
+        ("keyvalue", b"P=0xFF", "not_a_number"),
+        ("keyvalue", b"P=3 420", "not_a_number"),
         ("csv", b"1,2,3", "unreadable_line"),
         ("csv", b"P,T", "not_a_number"),
     ],
@@ -106,6 +107,12 @@ def test_a_line_cut_at_dusk_is_not_joined_to_the_first_one_at_dawn():
     reader.feed(b"\n2")
     reader.silence()
     assert reader.feed(b"1234.5,21\n1234.5,21\n") == [SAMPLE]
+
+
+def test_a_reply_that_was_cut_off_is_not_joined_to_the_next():
+    reader = parser("csv", poll="?")
+    replies = [reader.request() and reader.feed(reply) for reply in (b"2", b"1234.5,21\n", b"1234.5,21\n")]
+    assert replies == [[], [], [SAMPLE]]
 
 
 def test_an_endless_line_is_one_fault():

@@ -25,6 +25,14 @@ def test_anfis_against_a_case_worked_out_separately():
     assert rules.predict(np.array([[1.0], [1e6]])) == pytest.approx([6.979674, 10])
 
 
+def test_bell_rules_against_a_case_worked_out_separately():
+    # At x = 2 the rules fire 1 / (1 + 2^4) and 1 / (1 + 1^2), and say 19 and 0.
+    rules = RuleBase(
+        np.array([0]), np.array([[0.0], [1]]), np.ones((2, 1)), np.array([[0, 19.0], [0, 0]]), np.array([[2.0], [1]])
+    )
+    assert rules.predict(np.array([[2.0]])) == pytest.approx([2])
+
+
 def test_the_file_is_small_and_says_what_it_is(trained):
     document = json.loads(trained.text)
     assert len(trained.text.encode()) <= 64 * 1024
@@ -44,7 +52,7 @@ def test_reformatting_keeps_a_model_valid(trained):
         (["site", "id"], "barn", 'is for "barn", not "roof"'),
         (["site", "latitude"], -50.33, "is for -50.33"),
         (["family"], "anfi", 'did you mean "anfis"?'),
-        (["inputs", "names", 0], "other", "inputs: names"),
+        (["inputs", "names", 0], "other", 'inputs: names has "other"'),
         (["anchors"], [], "anchors must not be empty"),
         (["anchors", 1, "predictor", "rule_bases", 0, "widths", 0, 0], 0, "anchors 2: predictor: rule_bases 1: widths"),
         (["anchors", 0, "predictor", "rule_bases", 0, "consequents", 0], [1], "rows of different lengths"),

@@ -1,3 +1,4 @@
+import shlex
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -31,6 +32,11 @@ def changed(series, rows, **values):
     return Series(series.start, series.end, columns)
 
 
+def scrambled_after(series, time):
+    rng = np.random.default_rng(0)
+    return changed(series, series.end > time, **{name: rng.permutation(v) + 1 for name, v in series.columns.items()})
+
+
 def only(series, rows):
     return Series(series.start[rows], series.end[rows], {n: v[rows] for n, v in series.columns.items()})
 
@@ -48,3 +54,15 @@ def running(module, *arguments, **options):
             yield process
         finally:
             process.kill()
+
+
+@contextmanager
+def simulation(*arguments):
+    """The simulator, and the agent's arguments as it prints them."""
+    with running("sunahead_trainer", "simulate", *arguments, stdout=subprocess.PIPE) as simulator:
+        yield simulator, shlex.split(next(line for line in simulator.stdout if "sunahead run" in line))
+
+
+def play_into_agent(*arguments):
+    with simulation(*arguments, "--speed", "max") as (simulator, command), running(*command) as agent:
+        assert agent.wait(120) == simulator.wait(30) == 0

@@ -107,6 +107,11 @@ def test_without_devices_it_forecasts_and_a_late_subscriber_sees_that(config, br
         }
         assert {message.qos for message in subscriber.messages} == {1}
 
+        second = subprocess.run(
+            [sys.executable, "-m", "sunahead", "run", "--config", config], capture_output=True, timeout=30
+        )
+        assert (second.returncode, b"another agent is running" in second.stderr) == (1, True)
+
         screen = sunahead("watch", "--config", config, "--once")
         assert "clear-sky persistence on no daylight readings yet" in screen
         assert "━" in screen

@@ -1,10 +1,9 @@
 """Train, play a history over ptys into the agent, and compare what a subscriber gets with the backtest."""
 
-import shlex
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 
 import pandas as pd
 import pytest
@@ -16,14 +15,7 @@ from sunahead_trainer import cli
 from sunahead_trainer.history.load import load
 from support.brokers import Subscriber
 from support.needs import eventually, reference_site
-from support.sites import SITE_TOML, running, save
-
-
-@contextmanager
-def simulation(*arguments):
-    """The simulator, and the agent's arguments as it prints them."""
-    with running("sunahead_trainer", "simulate", *arguments, stdout=subprocess.PIPE) as simulator:
-        yield simulator, shlex.split(next(line for line in simulator.stdout if "sunahead run" in line))
+from support.sites import SITE_TOML, running, save, simulation
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ from sunahead.times import DAY, HOUR, MINUTE
 from sunahead_trainer.evaluation.backtest import backtest
 from sunahead_trainer.history.load import load
 from sunahead_trainer.progress import silent
-from support.sites import SITE, TRAINED_UNTIL, changed, only, save
+from support.sites import SITE, TRAINED_UNTIL, changed, only, save, scrambled_after
 
 STEP = 15 * MINUTE
 
@@ -19,11 +19,6 @@ def forecasts_until(model, series, time):
     result = backtest(SITE, model, series, TRAINED_UNTIL, STEP, [15, 45, 240, 1440], silent)
     table = np.column_stack([result.issued, result.start, result.power_w, result.p10_w, result.p90_w])
     return table[result.issued <= time], table[result.issued > time]
-
-
-def scrambled_after(series, time):
-    rng = np.random.default_rng(0)
-    return changed(series, series.end > time, **{name: rng.permutation(v) + 1 for name, v in series.columns.items()})
 
 
 @pytest.mark.parametrize("hours", [0, 4.75, 12, 19.25])

@@ -72,6 +72,27 @@ def test_the_largest_default_model_fits_the_size_limit(trainer, site, tmp_path):
     assert (tmp_path / "m.json").stat().st_size <= 64 * 1024
 
 
+def test_a_logger_that_speaks_every_fifth_row_can_be_trained_on(trainer, site, tmp_path):
+    series = generate(SITE, START, 15)
+    history = save(changed(series, series.start % 300 != 120, power_w=np.nan), tmp_path / "h.csv")
+    trainer("train", history, *site[1:], "--optimizer", "least-squares", "--out", tmp_path / "m.json")
+    assert json.loads((tmp_path / "m.json").read_text())["training"]["scores"][0]["slots"] > 140
+
+
+def test_hourly_rows_that_start_on_the_half_hour_teach_the_same_model(trainer, series, site, tmp_path):
+    def two_hour_rmse(offset):
+        rows = series["power_w"][offset // 300 :][: 50 * 288].reshape(-1, 12)
+        start = START + offset + HOUR * np.arange(len(rows))
+        history = save(Series(start, start + HOUR, {"power_w": rows.mean(axis=1)}), tmp_path / "h.csv")
+        trainer("train", history, *site[1:], "--optimizer", "least-squares", "--out", tmp_path / "m.json")
+        options = ("--model", tmp_path / "m.json", "--from", "2026-05-22", "--horizons", "120")
+        return float(
+            re.search(r"2 h +\d+ +([\d.]+)", trainer("backtest", *site, *options, "--out", tmp_path / "f.csv"))[1]
+        )
+
+    assert two_hour_rmse(1800) == pytest.approx(two_hour_rmse(0), rel=0.05)
+
+
 @pytest.mark.parametrize("family", ["anfis", "polynomial"])
 def test_both_families_beat_persistence_on_a_real_site(trainer, tmp_path, family):
     folder = reference_site("denmark")
@@ -97,6 +118,13 @@ def test_both_families_beat_persistence_on_a_real_site(trainer, tmp_path, family
         (["--until", "6/4/2026"], "write it as 2026-06-01"),
         (["--family", "poly"], 'did you mean "polynomial"?'),
         (["--optimizer", "swarm"], "use one of: pso"),
+        (["--family", "svr", "--optimizer", "hybrid"], "svr cannot be fitted by hybrid; use one of: pso, de,"),
+        (["--family", "mlp", "--rules", "3"], "goes with --family anfis"),
+        (["--optimizer", "hybrid", "--tuned", "both"], "cannot tune consequents"),
+        (["--paper", "tao-2021", "--denoise"], "--family anfis only, without --denoise"),
+        (["--paper", "yadav"], 'did you mean "yadav-2019"?'),
+        (["--inputs", "wether"], 'did you mean "weather"?'),
+        (["--inputs", "pressure_hpa_hour"], "has none of pressure_hpa"),
         (["--seed", "-1"], "from 0 up"),
         (["--out", "absent/m.json"], "does not exist"),
     ],

@@ -6,19 +6,20 @@ import pvlib
 import pytest
 
 from sunahead.features.clearsky import sun_path
-from sunahead.features.situation import INPUTS
 from sunahead.features.sky import SkyTracker
+from sunahead.features.standard import NAMES as INPUTS
 from sunahead.models.anfis import RuleBase
 from sunahead.readings.series import Series
 from sunahead.times import DAY, HOUR
-from sunahead_trainer.fitting import anfis, polynomial
 from sunahead_trainer.fitting.band import fit_band
 from sunahead_trainer.fitting.cleaning import learnable_power
-from sunahead_trainer.fitting.cmeans import fuzzy_cmeans
 from sunahead_trainer.fitting.curve import learn_sky
 from sunahead_trainer.fitting.examples import Examples
+from sunahead_trainer.fitting.families import anfis, polynomial
+from sunahead_trainer.fitting.families.cmeans import fuzzy_cmeans
+from sunahead_trainer.fitting.families.consequents import Population, Premises, normal_equations
+from sunahead_trainer.fitting.recipe import choose
 from sunahead_trainer.fitting.task import Task
-from sunahead_trainer.optimizers.catalogue import OPTIMIZERS
 from support.sites import SITE, START, changed
 
 
@@ -32,8 +33,11 @@ def examples():
     return Examples(inputs, targets, np.ones(4000))
 
 
-def task(examples, optimizer=None):
-    return Task(examples, 15, OPTIMIZERS.get(optimizer), np.random.default_rng(0))
+def task(examples, optimizer="least-squares", family="anfis", **options):
+    recipe = choose(family, optimizer, **options)
+    return Task(
+        examples, INPUTS[: examples.inputs.shape[1]], 15, recipe.settings, recipe.rule, np.random.default_rng(0)
+    )
 
 
 def rmse(predictor, examples):
@@ -41,24 +45,54 @@ def rmse(predictor, examples):
 
 
 @pytest.mark.parametrize("optimizer", ["pso", "de", "depso"])
-def test_the_polynomial_reaches_least_squares(examples, optimizer):
-    exact, found = (rmse(polynomial.fit(task(examples, name)), examples) for name in (None, optimizer))
-    assert found == pytest.approx(exact, rel=1e-3)
+@pytest.mark.parametrize(("paper", "inputs", "terms"), [(None, len(INPUTS), 32), ("seyedmahmoudian-2018", 2, 6)])
+def test_the_polynomial_reaches_least_squares(examples, optimizer, paper, inputs, terms):
+    examples = replace(examples, inputs=examples.inputs[:, :inputs])
+    tasks = [task(examples, name, "polynomial", paper=paper) for name in ("least-squares", optimizer)]
+    exact, found = (polynomial.fit(replace(each, names=("x", "y")) if paper else each) for each in tasks)
+    assert len(found.terms) == terms
+    assert rmse(found, examples) == pytest.approx(rmse(exact, examples), rel=1e-3)
 
 
-def test_searching_the_premises_helps_on_unseen_examples(examples):
-    plain, searched = (rmse(anfis.fit(task(examples[:3000], name)), examples[3000:]) for name in (None, "pso"))
+@pytest.mark.parametrize("optimizer", ["pso", "hybrid"])
+def test_searching_the_premises_helps_on_unseen_examples(examples, optimizer):
+    fits = (anfis.fit(task(examples[:3000], name, evaluations=96)) for name in ("least-squares", optimizer))
+    plain, searched = (rmse(fitted, examples[3000:]) for fitted in fits)
     assert searched < plain < 0.127  # the best that a straight line can do
 
 
-def test_the_populations_fast_arithmetic_matches_plain_inference(examples):
+@pytest.mark.parametrize(("tuned", "share"), [("premises", 0.9), ("both", 0.99), ("consequents", 1.01)])
+def test_each_part_of_anfis_can_be_tuned(examples, tuned, share):
+    examples = replace(examples, inputs=examples.inputs[:, :3])
+    tasks = (task(examples, paper="tao-2021"), task(examples, "pso", paper="tao-2021", tuned=tuned))
+    untuned, found = (rmse(anfis.fit(each), examples) for each in tasks)
+    assert found < share * untuned
+
+
+@pytest.mark.parametrize("bell", [False, True])
+def test_the_populations_fast_arithmetic_matches_plain_inference(examples, bell):
     rng, inputs = np.random.default_rng(1), np.array([1, 6])
-    centres, widths = rng.normal(size=(3, 4, 2)), rng.uniform(0.5, 2, size=(3, 4, 2))
-    fast = anfis.Consequents(examples, inputs)
-    consequents = fast.solve(centres, widths, ridge=10)
-    plain = [rmse(RuleBase(inputs, *member), examples) for member in zip(centres, widths, consequents, strict=True)]
-    np.testing.assert_allclose(np.sqrt(fast.error(centres, widths, consequents) / len(examples)), plain, rtol=1e-4)
-    assert max(plain) < 0.1
+    centres, (widths, slopes) = rng.normal(size=(9, 4, 2)), rng.uniform(0.7, 2, size=(2, 9, 4, 2))
+    fast = Population(examples, inputs)
+    strengths = fast.strengths(Premises(centres, widths, slopes if bell else None))
+    consequents = fast.solve(strengths, ridge=10)
+    for member, error in enumerate(fast.error(strengths, consequents)):
+        rules = RuleBase(inputs, centres[member], widths[member], consequents[member], slopes[member] if bell else None)
+        exact = np.linalg.solve(*normal_equations(rules, examples, ridge=10))
+        assert error == pytest.approx(examples.error_of(rules), rel=1e-3)
+        np.testing.assert_allclose(consequents[member].ravel(), exact, atol=1e-3)
+
+
+@pytest.mark.parametrize("bell", [False, True])
+def test_hybrid_learnings_gradient_matches_finite_differences(examples, bell):
+    rng, box = np.random.default_rng(2), anfis.Box(task(examples, bell=bell, rules=3), np.array([1, 6]))
+    point, consequents = rng.random(len(box.middle)), rng.normal(0, 0.1, (3, len(INPUTS) + 1))
+
+    def slope(at):
+        return box.slope(replace(box.rules(at), consequents=consequents), examples)
+
+    numeric = [(slope(point + step)[0] - slope(point - step)[0]) / 2e-6 for step in 1e-6 * np.eye(len(point))]
+    np.testing.assert_allclose(slope(point)[1], numeric, atol=1e-7)
 
 
 def test_fuzzy_cmeans_finds_clusters():
@@ -72,7 +106,7 @@ def test_fuzzy_cmeans_finds_clusters():
 def test_the_band_holds_four_in_five_and_widens_with_the_noise(examples):
     predictor, later = polynomial.fit(task(examples[:3000])), examples[3000:]
     index = predictor.predict(later.inputs)
-    low, high = index + fit_band(predictor, examples[:3000]).offsets(index, later.inputs)
+    low, high = index + fit_band(predictor, task(examples[:3000])).offsets(index, later.inputs)
     noisy = later.inputs[:, INPUTS.index("spread")] > 0
     assert np.mean((low <= later.targets) & (later.targets <= high)) == pytest.approx(0.8, abs=0.04)
     assert (high - low)[noisy].mean() > 1.1 * (high - low)[~noisy].mean()

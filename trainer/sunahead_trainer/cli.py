@@ -1,103 +1,115 @@
 """The `sunahead-trainer` command."""
 
 import importlib
-import math
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+import os
+import signal
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Sequence
-from datetime import date
 from pathlib import Path
 
 from sunahead.command import Program
-from sunahead.errors import SunaheadError, excerpt
-from sunahead.times import from_iso
+from sunahead.errors import SunaheadError
+from sunahead_trainer import flags
 
-LONGEST_HORIZON_MINUTES = 49 * 60
+DEFAULT_METHODS = "anfis,polynomial:least-squares,svr,mlp,rbfnn,abdullah-2019,seyedmahmoudian-2018,yadav-2019"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     program = Program("sunahead-trainer", "Fit, test and demonstrate Sunahead's models.")
-
-    def command(name: str, summary: str, example: str, optional_site: bool = False) -> ArgumentParser:
-        parser = program.command(name, lambda arguments: _run(name, arguments), summary, example, not optional_site)
-        parser.add_argument(
-            "history", type=Path, nargs="?" if optional_site else None, metavar="HISTORY", help="CSV, plain or gzipped"
-        )
-        return parser
-
-    demo = command(
-        "demo", "see the whole loop, on a generated site or your own", "history.csv --config roof.toml", True
-    )
-    demo.add_argument("--seed", type=_seed, default=0, metavar="N", help="for the generated weather and the training")
-
-    train = command("train", "fit a model to a history", "history.csv --config roof.toml --out roof.json")
-    train.add_argument("--out", type=Path, required=True, metavar="MODEL", help="the model file to write")
-    train.add_argument("--until", type=_date, metavar="DATE", help="use only what came before this day (UTC)")
-    train.add_argument("--seed", type=_seed, default=0, metavar="N", help="the same seed gives the same model")
-    train.add_argument("--family", metavar="NAME", help="anfis (the default) or polynomial")
-    train.add_argument("--optimizer", metavar="NAME", help="pso, de, depso or least-squares; default: the family's own")
-
-    backtest = command(
-        "backtest",
-        "forecast a history as the agent would, and score the result",
-        "history.csv --config roof.toml --model roof.json --from 2026-06-01 --out forecasts.csv",
-    )
-    backtest.add_argument("--model", required=True, help='a model file, or "starter" for the built-in model')
-    backtest.add_argument("--from", dest="since", type=_date, required=True, metavar="DATE", help="the first day (UTC)")
-    backtest.add_argument("--out", type=Path, required=True, metavar="FORECASTS", help="the CSV to write")
-    backtest.add_argument("--horizons", type=_horizons, metavar="15,60,...", help="minutes; default: one step to 24 h")
-    backtest.add_argument("--frozen", action="store_true", help="hold the fitted parameters still")
-
-    simulate = command(
-        "simulate", "play a history as devices on serial ports", "history.csv --config roof.toml --speed 600"
-    )
-    simulate.add_argument("--from", dest="since", type=_date, metavar="DATE", help="the first day (UTC)")
-    simulate.add_argument("--until", type=_date, metavar="DATE", help="stop before this day (UTC)")
-    simulate.add_argument(
-        "--speed", type=_speed, metavar="N", help='lead the agent\'s clock at N times real time, or "max"'
-    )
-    simulate.add_argument(
-        "--dir", type=Path, help="for the ports, the agent's config and its store; default: temporary"
-    )
+    for declare in (_demo, _train, _backtest, _compare, _simulate):
+        declare(program)
     return program.run(argv)
 
 
-def _run(name: str, arguments: Namespace) -> None:
-    try:
-        from threadpoolctl import threadpool_limits
+def _command(program: Program, name: str, summary: str, example: str, site_required: bool = True) -> ArgumentParser:
+    usage = f"history.csv --config roof.toml {example}"
+    parser = program.command(name, lambda arguments: _run(name, arguments), summary, usage, site_required)
+    count = None if site_required else "?"
+    parser.add_argument("history", type=Path, nargs=count, metavar="HISTORY", help="CSV, plain or gzipped")
+    return parser
 
-        module = importlib.import_module(f"sunahead_trainer.commands.{name}")
+
+def _demo(program: Program) -> None:
+    add = _command(program, "demo", "see the whole loop, on a generated site or your own", "", False).add_argument
+    add("--seed", type=flags.whole(0), default=0, metavar="N", help="for the generated weather and the training")
+
+
+def _train(program: Program) -> None:
+    parser = _command(program, "train", "fit a model to a history", "--out roof.json")
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="MODEL", help="the model file to write")
+    add("--until", type=flags.day, metavar="DATE", help="use only what came before this day (UTC)")
+    add("--family", metavar="NAME", help="anfis (the default), polynomial, svr, svr-classes, mlp or rbfnn")
+    add(
+        "--optimizer",
+        metavar="NAME",
+        help="pso, de, depso, firefly, hfpso, hfpso-abdullah, ga, gwo, ssa, goa, dragonfly or musg; "
+        "least-squares, hybrid or backprop where they apply",
+    )
+    add("--denoise", action=BooleanOptionalAction, help="wavelet denoising, of each window from its own past")
+    add("--paper", metavar="NAME", help="abdullah-2019, seyedmahmoudian-2018, sumega-2020, yadav-2019 or tao-2021")
+    _search_flags(parser, members=None, evaluations=None)
+    add("--runs", type=flags.whole(1), metavar="N", help="keep the best of this many searches")
+    add("--rules", type=flags.whole(1, 12), metavar="N", help="anfis: rules in each rule base")
+    add("--tuned", choices=("premises", "consequents", "both"), help="anfis: what the optimizer searches")
+    add("--classes", type=flags.whole(1, 25), metavar="N", help="svr-classes: weather classes before merging")
+
+
+def _backtest(program: Program) -> None:
+    summary = "forecast a history as the agent would, and score the result"
+    add = _command(program, "backtest", summary, "--model roof.json --from 2026-06-01 --out forecasts.csv").add_argument
+    add("--model", required=True, help='a model file, or "starter" for the built-in model')
+    add("--from", dest="since", type=flags.day, required=True, metavar="DATE", help="the first day (UTC)")
+    add("--out", type=Path, required=True, metavar="FORECASTS", help="the CSV to write")
+    add("--horizons", type=flags.horizons, metavar="15,60,...", help="minutes; default: one step to 24 h")
+    add("--frozen", action="store_true", help="hold the fitted parameters still")
+    add("--report", type=Path, metavar="PAGE.html", help="also write a page of scores and plots")
+
+
+def _compare(program: Program) -> None:
+    parser = _command(program, "compare", "fit several methods alike, and rank them", "--methods anfis,anfis:gwo,svr")
+    add = parser.add_argument
+    add(
+        "--methods",
+        type=flags.words,
+        default=DEFAULT_METHODS,
+        metavar="A,B,...",
+        help="each is any of a paper, a family, an optimizer and denoise or no-denoise, joined by colons; "
+        f"default: {DEFAULT_METHODS.replace(',', ', ')}",
+    )
+    add("--out", "--report", type=Path, default="comparison.html", metavar="PAGE.html", help="default: %(default)s")
+    add("--table", type=Path, metavar="SCORES.csv", help="every figure; default: beside the page")
+    add("--from", dest="since", type=flags.day, metavar="DATE", help="the first test day; default: the last fifth")
+    add("--horizons", type=flags.horizons, metavar="15,60,...", help="minutes; default: one step to 24 h")
+    add("--seeds", type=flags.whole(1), default=3, metavar="N", help="fits of each method; default: %(default)s")
+    add("--jobs", type=flags.whole(1), metavar="N", help="processes; default: one for each core")
+    _search_flags(parser, members=15, evaluations=450)
+
+
+def _search_flags(parser: ArgumentParser, members: int | None, evaluations: int | None) -> None:
+    add, default = parser.add_argument, "default: %(default)s" if members else "default: the method's own"
+    add("--seed", type=flags.whole(0), default=0, metavar="N", help="the same seed gives the same result")
+    add("--inputs", type=flags.words, metavar="A,B,...", help="other inputs than the method's own; see docs/methods.md")
+    add("--members", type=flags.whole(4, 500), default=members, metavar="N", help=f"population size; {default}")
+    add("--evaluations", type=flags.whole(1), default=evaluations, metavar="N", help=f"for each search; {default}")
+
+
+def _simulate(program: Program) -> None:
+    add = _command(program, "simulate", "play a history as devices on serial ports", "--speed 600").add_argument
+    add("--from", dest="since", type=flags.day, metavar="DATE", help="the first day (UTC)")
+    add("--until", type=flags.day, metavar="DATE", help="stop before this day (UTC)")
+    add("--speed", type=flags.speed, metavar="N", help='lead the agent\'s clock at N times real time, or "max"')
+    add("--dir", type=Path, help="a new folder for the ports, the agent's config and its store; default: temporary")
+
+
+def _run(name: str, arguments: Namespace) -> None:
+    # The matrices are small, so threads gain little; with one, a seed gives the same model on any number of cores.
+    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    for number in (signal.SIGTERM, signal.SIGHUP):  # as Ctrl-C, so that drafts and temporary folders are removed
+        if signal.getsignal(number) is signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
+    try:
+        importlib.import_module(f"sunahead_trainer.commands.{name}").run(arguments)
     except ModuleNotFoundError as error:
         remedy = 'install Sunahead with its trainer extra, as in: pip install ".[trainer]"'
         raise SunaheadError(f"needs the package {error.name}; {remedy}") from None
-    # The matrices are small, so threads gain little; with one, a seed gives the same model on any number of cores.
-    with threadpool_limits(1):
-        module.run(arguments)
-
-
-def _date(text: str) -> int:
-    try:
-        return from_iso(date.fromisoformat(text.strip()).isoformat())
-    except ValueError:
-        raise ArgumentTypeError(f"{excerpt(text)} is not a date; write it as 2026-06-01") from None
-
-
-def _seed(text: str) -> int:
-    if not text.isdecimal():
-        raise ArgumentTypeError(f"{excerpt(text)} must be a whole number from 0 up")
-    return int(text)
-
-
-def _horizons(text: str) -> list[int]:
-    parts = [part.strip() for part in text.split(",")]
-    if not all(part.isdecimal() and 0 < int(part) <= LONGEST_HORIZON_MINUTES for part in parts):
-        raise ArgumentTypeError(f"{excerpt(text)} must be minutes from 1 to {LONGEST_HORIZON_MINUTES}, as in 15,60,240")
-    return sorted({int(part) for part in parts})
-
-
-def _speed(text: str) -> float:
-    try:
-        if (speed := math.inf if text == "max" else float(text)) > 0:
-            return speed
-    except ValueError:
-        pass
-    raise ArgumentTypeError(f'{excerpt(text)} must be a number above 0, or "max"')

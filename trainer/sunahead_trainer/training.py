@@ -17,10 +17,12 @@ from sunahead.site import Site
 from sunahead.times import DAY, HOUR, iso
 from sunahead_trainer.evaluation.backtest import backtest, default_horizons
 from sunahead_trainer.evaluation.scores import Score, score
-from sunahead_trainer.fitting.fit import TooLittleDataError, fit
+from sunahead_trainer.fitting.fit import fit, timing_for
 from sunahead_trainer.fitting.recipe import Recipe
+from sunahead_trainer.fitting.selection import UnfitHistoryError
 from sunahead_trainer.history.load import History
 from sunahead_trainer.progress import Progress
+from sunahead_trainer.replay import power_share
 
 FEWEST_DAYS = 14
 FEWEST_HOURS_A_DAY = 3
@@ -40,7 +42,7 @@ class Trained:
 
 def train(config: Config, history: History, until: int | None, recipe: Recipe, progress: Progress) -> Trained:
     site, series = config.site, history.series.between(0, int(history.series.end[-1]) if until is None else until)
-    _check_daylight(config, history, series)
+    check_daylight(config, history, series)
     days = productive_days(site, series)
     if len(days) < FEWEST_DAYS:
         span = "" if until is None else f" before {iso(until)[:10]}"
@@ -53,16 +55,14 @@ def train(config: Config, history: History, until: int | None, recipe: Recipe, p
     try:
         trial = fit(site, series.between(0, split), config.step_seconds, recipe, progress).model
         fitted = fit(site, series, config.step_seconds, recipe, progress)
-    except TooLittleDataError:
-        raise InputError(
-            f"{history.path}: its daylight rows are too scattered; give {FEWEST_DAYS} whole days"
-        ) from None
-    step = trial.timing.step_seconds
+    except UnfitHistoryError as error:
+        raise InputError(f"{history.path}: {error}") from None
+    step = timing_for(series, config.step_seconds).step_seconds
     scores = score(site, series, backtest(site, trial, series, split, step, default_horizons(step), progress))
 
     record = {
         "trainer": __version__,
-        **asdict(recipe),
+        **recipe.record(),
         "from": iso(series.start[0]),
         "until": iso(series.end[-1]),
         "days": len(days),
@@ -70,18 +70,22 @@ def train(config: Config, history: History, until: int | None, recipe: Recipe, p
         "scores": [{k: None if math.isnan(v) else round(v, 2) for k, v in asdict(s).items()} for s in scores],
     }
     text = file.render(replace(fitted.model, training=record), site, fitted.sample_inputs)
-    return Trained(text, file.parse(text, site, "the new model"), scores, split)
+    model = file.parse(text, site, "the new model")
+    assert isinstance(model, Model)
+    return Trained(text, model, scores, split)
 
 
 def productive_days(site: Site, series: Series) -> Ints:
     """The starts of the solar days with enough power readings to learn from."""
+    if not len(series):
+        return series.start
     producing = (series["power_w"] > 0) & ~sun.is_down(site, series.start, series.end)
     first = day_start(site, 0)
     seconds = np.bincount((series.start[producing] - first) // DAY, (series.end - series.start)[producing])
-    return np.asarray(first + DAY * np.flatnonzero(seconds >= FEWEST_HOURS_A_DAY * HOUR))
+    return np.asarray(first + DAY * np.flatnonzero(seconds >= FEWEST_HOURS_A_DAY * HOUR * power_share(series)))
 
 
-def _check_daylight(config: Config, history: History, series: Series) -> None:
+def check_daylight(config: Config, history: History, series: Series) -> None:
     energy = np.nan_to_num(np.maximum(series["power_w"], 0)) * (series.end - series.start)
     at_night = energy[sun.is_down(config.site, series.start, series.end)].sum()
     if at_night > MOST_NIGHT_SHARE * energy.sum():

@@ -19,12 +19,12 @@ NO_VALUE = {"", "-", "--", "na", "n/a", "nan", "null", "none", "inf", "-inf", "o
 
 _LINE_END = re.compile(rb"[\r\n]")
 _NUMBER = re.compile(
-    r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?) ?(?:[%°][CF]?|[A-Za-z]+(?:/[a-z]+\^?[2²]?)?)?", re.ASCII
+    r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?) ?(?:[%°][CF]?|(?![xX])[A-Za-z]+(?:/[a-z]+\^?[2²]?)?)?", re.ASCII
 )
 _PAIR = re.compile(
     r"""(?<![\w.-]) ([\w.-]+) \s* [=:]
         (?: \s+ (?! [\w.-]+ \s* [=:]) )?          # spaces, unless the next key follows them
-        ( [^\s,;|&]* (?: ,\d+ (?![\w=:]) )? )     # 21,5 stays whole, to be refused rather than read as 21
+        ( [^\s,;|&]* (?: [,\ ]\d+ (?![\w=:]) )? ) # 21,5 and 3 420 stay whole, to be refused rather than cut short
     """,
     re.VERBOSE,
 )
@@ -115,7 +115,9 @@ class LineParser:
             self._unfinished, self._skipping = b"", self._tails_deceive
 
     def request(self) -> bytes:
-        if self._line.poll and not self._unfinished:
+        if self._line.poll and self._unfinished:
+            self.silence()  # the last reply was cut off
+        elif self._line.poll:
             self._skipping = False  # a reply starts at its beginning
         return self._line.poll
 

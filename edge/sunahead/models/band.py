@@ -32,5 +32,6 @@ class Band:
 
     @classmethod
     def from_json(cls, table: Table, input_count: int) -> Self:
-        inputs = positions(table, "inputs", None, below=input_count)
+        count = 0 if table.values.get("inputs") == [] else None
+        inputs = positions(table, "inputs", count, below=input_count)
         return cls(inputs, table.array("coefficients", 2, INDEX_TERMS + len(inputs)))

@@ -4,7 +4,7 @@ import numpy as np
 
 from sunahead.features.clearsky import single_plane
 from sunahead.features.climate import Climate
-from sunahead.features.situation import INPUTS, Timing
+from sunahead.features.situation import Timing
 from sunahead.features.sky import Sky
 from sunahead.models.band import Band
 from sunahead.models.model import Anchor, Model, Scaler
@@ -15,6 +15,7 @@ CLEAR_SHARE_OF_CAPACITY = 0.8
 USUAL_INDEX = 0.7
 # Lead in minutes: the index that is held, and how far the band reaches. The farther ahead, the longer the mean.
 HELD = {15: ("index_1", 0.4), 60: ("index_2", 0.6), 240: ("index_12", 0.8), 720: ("index_day", 1.0)}
+INPUTS = tuple(held for held, _ in HELD.values())
 
 
 def persistence(site: Site, step_seconds: int) -> Model:
@@ -26,7 +27,8 @@ def persistence(site: Site, step_seconds: int) -> Model:
         sensors=("power_w",),
         timing=Timing(step_seconds, step_seconds),
         sky=Sky(curve, {"power_w": Climate.flat(CLEAR_SHARE_OF_CAPACITY * site.capacity_w, USUAL_INDEX)}),
-        scaler=Scaler(np.zeros(len(INPUTS)), np.ones(len(INPUTS))),
+        inputs=INPUTS,
+        scaler=Scaler(np.zeros(len(INPUTS)), np.ones(len(INPUTS)), np.full(len(INPUTS), USUAL_INDEX)),
         anchors=tuple(_anchor(lead, INPUTS.index(held), reach) for lead, (held, reach) in HELD.items()),
         training={},
     )

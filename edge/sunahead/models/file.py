@@ -1,74 +1,68 @@
-"""The model file: versioned JSON that is checked whole before any of it is used. See docs/model-file.md."""
+"""Models to and from their files, which are checked whole before any of them is used. See docs/model-file.md."""
 
-import hashlib
-import json
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from sunahead.arrays import Floats, rounded
-from sunahead.errors import InputError, excerpt
+from sunahead.errors import excerpt
 from sunahead.features.clearsky import Curve
 from sunahead.features.climate import BINS, Climate
-from sunahead.features.situation import INPUTS, WEATHER, Timing
+from sunahead.features.inputs import SENSORS
+from sunahead.features.situation import Timing
 from sunahead.features.sky import IRRADIANCES, Sky
 from sunahead.files import read_text
+from sunahead.models import envelope
 from sunahead.models.anfis import Anfis
 from sunahead.models.band import Band
+from sunahead.models.classes import WeatherClasses
+from sunahead.models.daily import EXTRATERRESTRIAL, TEMPERATURES, DailyModel
+from sunahead.models.kernel import Kernel
 from sunahead.models.model import Anchor, Model, Scaler
+from sunahead.models.network import Network
 from sunahead.models.polynomial import Polynomial
 from sunahead.models.predictor import Predictor
+from sunahead.quantities import QUANTITIES
 from sunahead.site import Site
 from sunahead.table import Table
 from sunahead.times import HOUR
 
-FORMAT = "sunahead-model"
-VERSION = 1
 LIMIT_BYTES = 1024 * 1024
-NEARBY_DEG = 0.5
-FAMILIES: dict[str, type[Predictor]] = {"polynomial": Polynomial, "anfis": Anfis}
+FAMILIES: dict[str, type[Predictor]] = {
+    "polynomial": Polynomial,
+    "anfis": Anfis,
+    "svr": Kernel,
+    "svr-classes": WeatherClasses,
+    "mlp": Network,
+    "rbfnn": Kernel,
+}
+INDEX, POWER, RADIATION = "clear-sky-index", "power", "daily-radiation"
 
-_REMEDY = "copy the file again, or make a new one with sunahead-trainer train"
 
-
-class _MismatchError(InputError):
-    """A sound file that is not for this site or this version. Its message has its own remedy."""
-
-
-def load(path: Path, site: Site) -> Model:
+def load(path: Path, site: Site) -> Model | DailyModel:
     return parse(read_text(path, LIMIT_BYTES, "a model file"), site, str(path))
 
 
-def parse(text: str, site: Site, name: str) -> Model:
-    try:
-        document = json.loads(text)
-        return _read(Table(document, name), site)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{name}: line {error.lineno}, column {error.colno}: is not valid JSON; {_REMEDY}") from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{name}: is nested too deeply or holds an endless number; {_REMEDY}") from None
-    except _MismatchError:
-        raise
-    except InputError as error:
-        raise InputError(f"{error}; {_REMEDY}") from None
+def parse(text: str, site: Site, name: str) -> Model | DailyModel:
+    def read(root: Table) -> Model | DailyModel:
+        target = root.choice("target", (INDEX, POWER, RADIATION))
+        return _read_daily(root) if target == RADIATION else _read(root, target)
+
+    return envelope.unseal(text, site, name, read)
 
 
 def render(model: Model, site: Site, sample_inputs: Floats) -> str:
     """The file's text. `sample_inputs` has one row for each anchor, from which the test vectors are made."""
     inputs, leads = rounded(sample_inputs, 3), np.array([float(anchor.lead_minutes) for anchor in model.anchors])
     climates = model.sky.climates.items()
-    document = {
-        "format": FORMAT,
-        "version": VERSION,
-        "id": "",
-        "site": {"id": site.id, "latitude": site.latitude, "longitude": site.longitude, "capacity_w": site.capacity_w},
+    content = {
+        **({"target": INDEX} if model.unit_w is None else {"target": POWER, "unit_w": model.unit_w}),
         "family": model.family,
         "training": model.training,
         "sensors": model.sensors,
         "timing": vars(model.timing),
-        "inputs": {"names": INPUTS, **vars(model.scaler)},
+        "inputs": {"names": model.inputs, **vars(model.scaler)},
         "curve": vars(model.sky.curve),
         "climates": {name: {"clear": rounded(c.clear, 4), "usual": rounded(c.usual, 3)} for name, c in climates},
         "anchors": [
@@ -77,59 +71,67 @@ def render(model: Model, site: Site, sample_inputs: Floats) -> str:
         ],
         "test_vectors": {"inputs": inputs, "lead_minutes": leads, "outputs": rounded(model.predict(inputs, leads), 7)},
     }
-    plain = json.loads(json.dumps(document, default=np.ndarray.tolist, allow_nan=False))
-    plain["id"] = _identify(plain)
-    lines = (f'"{key}":{json.dumps(value, separators=(",", ":"))}' for key, value in plain.items())
-    return "{\n" + ",\n".join(lines) + "\n}\n"
+    return envelope.seal(site, content)
 
 
-def _identify(document: Any) -> str:
-    content = {key: value for key, value in document.items() if key != "id"}
-    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()[:8]
+def render_daily(model: DailyModel, site: Site, sample_inputs: Floats) -> str:
+    inputs = rounded(sample_inputs, 3)
+    content = {
+        "target": RADIATION,
+        "family": "anfis",
+        "training": model.training,
+        "inputs": {"names": model.inputs, **vars(model.scaler)},
+        "predictor": model.predictor.to_json(),
+        "test_vectors": {"inputs": inputs, "outputs": rounded(model.predictor.predict(model.scaler(inputs)), 7)},
+    }
+    return envelope.seal(site, content)
 
 
-def _read(root: Table, site: Site) -> Model:
-    if root.values.get("format") != FORMAT:
-        root.fail(f'is not a Sunahead model: it lacks "format": "{FORMAT}"')
-    if (version := root.integer("version", 1, 10**6)) > VERSION:
-        raise _MismatchError(f"{root.place}: has format version {version}, and this is {VERSION}; upgrade Sunahead")
-    _check_site(root.table("site"), site)
-
-    inputs, timing = root.table("inputs"), root.table("timing")
-    if inputs.texts("names") != INPUTS:
-        inputs.fail("names are not the inputs that this version of Sunahead works out")
-    family = root.choice("family", FAMILIES)
-    sky = _read_sky(root)
-    sensors = root.texts("sensors")
-    if not set(sky.climates) <= set(sensors) <= {*sky.climates, *WEATHER}:
-        root.fail(f"sensors must be those under climates, and any of {', '.join(WEATHER)}")
+def _read(root: Table, target: str) -> Model:
+    inputs, timing, vectors = root.table("inputs"), root.table("timing"), root.table("test_vectors")
+    family, names, sky, sensors = (
+        root.choice("family", FAMILIES),
+        inputs.texts("names"),
+        _read_sky(root),
+        root.texts("sensors"),
+    )
+    if unknown := [name for name in names if name not in SENSORS]:
+        inputs.fail(f"names has {excerpt(unknown[0])}, which this version of Sunahead does not work out")
+    if not set(sky.climates) <= set(sensors) <= set(QUANTITIES):
+        root.fail("sensors must be quantities, and include those under climates")
     model = Model(
         id=root.text("id"),
         family=family,
         sensors=sensors,
         timing=Timing(timing.integer("step_seconds", 60, HOUR), timing.integer("reading_seconds", 1, HOUR)),
         sky=sky,
-        scaler=Scaler(inputs.array("centres", len(INPUTS)), inputs.array("scales", len(INPUTS), low=1e-6)),
-        anchors=tuple(_read_anchor(anchor, FAMILIES[family]) for anchor in root.tables("anchors")),
+        inputs=names,
+        scaler=_read_scaler(inputs),
+        anchors=tuple(_read_anchor(anchor, FAMILIES[family], len(names)) for anchor in root.tables("anchors")),
         training=root.table("training").values,
+        unit_w=root.number("unit_w", 1e-3) if target == POWER else None,
     )
     if any(earlier.lead_minutes >= later.lead_minutes for earlier, later in pairwise(model.anchors)):
         root.fail("anchors must be in order of lead_minutes")
-    _check_vectors(root.table("test_vectors"), model)
-    if model.id != _identify(root.values):
-        root.fail("id does not match the content, so the file was changed after training")
+    rows = vectors.array("inputs", None, len(names))
+    _check_outputs(vectors, model.predict(rows, vectors.array("lead_minutes", len(rows), low=1)))
     return model
 
 
-def _check_site(table: Table, site: Site) -> None:
-    remedy = "use the config that it was trained with, or train a model for this site"
-    if (name := table.text("id")) != site.id:
-        raise _MismatchError(f'{table.place}: the model is for {excerpt(name)}, not "{site.id}"; {remedy}')
-    latitude, longitude = table.number("latitude", -90, 90), table.number("longitude", -180, 180)
-    if max(abs(latitude - site.latitude), abs((longitude - site.longitude + 180) % 360 - 180)) > NEARBY_DEG:
-        raise _MismatchError(
-            f"{table.place}: the model is for {latitude}, {longitude}, not {site.latitude}, {site.longitude}; {remedy}"
-        )
+def _read_daily(root: Table) -> DailyModel:
+    inputs, vectors = root.table("inputs"), root.table("test_vectors")
+    if (names := inputs.texts("names")) not in (TEMPERATURES, (*TEMPERATURES, EXTRATERRESTRIAL)):
+        inputs.fail(f"names must be {', '.join(TEMPERATURES)}, and perhaps {EXTRATERRESTRIAL}")
+    predictor = Anfis.from_json(root.table("predictor"), len(names))
+    model = DailyModel(root.text("id"), names, _read_scaler(inputs), predictor, root.table("training").values)
+    _check_outputs(vectors, predictor.predict(model.scaler(vectors.array("inputs", None, len(names)))))
+    return model
+
+
+def _read_scaler(inputs: Table) -> Scaler:
+    if not (count := len(inputs.texts("names"))):
+        inputs.fail("names must not be empty")
+    return Scaler(inputs.array("centres", count), inputs.array("scales", count, low=1e-6), inputs.array("usual", count))
 
 
 def _read_sky(root: Table) -> Sky:
@@ -145,16 +147,14 @@ def _read_sky(root: Table) -> Sky:
     )
 
 
-def _read_anchor(table: Table, family: type[Predictor]) -> Anchor:
+def _read_anchor(table: Table, family: type[Predictor], input_count: int) -> Anchor:
     return Anchor(
         table.integer("lead_minutes", 1, 10**5),
-        family.from_json(table.table("predictor"), len(INPUTS)),
-        Band.from_json(table.table("band"), len(INPUTS)),
+        family.from_json(table.table("predictor"), input_count),
+        Band.from_json(table.table("band"), input_count),
     )
 
 
-def _check_vectors(table: Table, model: Model) -> None:
-    inputs = table.array("inputs", None, len(INPUTS))
-    outputs = model.predict(inputs, table.array("lead_minutes", len(inputs), low=1))
-    if not np.allclose(outputs, table.array("outputs", 3, len(inputs)), rtol=1e-5, atol=1e-5):
-        table.fail("the model does not give the outputs recorded for it")
+def _check_outputs(vectors: Table, outputs: Floats) -> None:
+    if not np.allclose(outputs, vectors.array("outputs", *outputs.shape), rtol=1e-5, atol=1e-5):
+        vectors.fail("the model does not give the outputs recorded for it")

@@ -30,3 +30,9 @@ def positions(table: Table, key: str, *shape: int | None, below: int) -> Ints:
 def with_constant(inputs: Floats) -> Floats:
     """The inputs, and after them a column of ones."""
     return np.column_stack([inputs, np.ones(len(inputs))])
+
+
+def shares(logs: Floats) -> Floats:
+    """Each row's exponentials, scaled to add up to 1. They stay defined however low the logs are."""
+    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))

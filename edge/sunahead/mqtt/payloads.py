@@ -2,12 +2,14 @@
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from sunahead.forecast import Forecast
+from sunahead.models.daily import TEMPERATURES
+from sunahead.radiation import Estimate
 from sunahead.readings.series import Reading
 from sunahead.site import Site
 from sunahead.times import MINUTE, iso
@@ -58,3 +60,14 @@ def forecast(site: Site, forecast: Forecast, issue_every_seconds: int) -> dict[s
 def reading(reading: Reading, quantities: Iterable[str]) -> dict[str, Any]:
     """Every configured quantity has its key, and null if it was not measured."""
     return {"start": iso(reading.start), "end": iso(reading.end), **{q: reading.values.get(q) for q in quantities}}
+
+
+def radiation(site: Site, model: str, time: int, estimates: Mapping[str, Estimate | None]) -> dict[str, Any]:
+    def describe(estimate: Estimate) -> dict[str, Any]:
+        values = zip(
+            (*TEMPERATURES, "radiation_mj_m2"), (*estimate.temperatures_c, estimate.radiation_mj_m2), strict=True
+        )
+        return {"date": estimate.day.isoformat(), **{name: round(value, 2) for name, value in values}}
+
+    days = {name: estimate and describe(estimate) for name, estimate in estimates.items()}
+    return {"schema": SCHEMA, "site": site.id, "issued_at": iso(time), "model": model, **days}

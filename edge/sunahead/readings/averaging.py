@@ -47,9 +47,12 @@ class Averager:
         values = {name: total / self._counts[name] for name, total in self._sums.items()}
         if abs(self._wind) > 1e-9:
             values["wind_direction_deg"] = round(math.degrees(math.atan2(self._wind.imag, self._wind.real)), 4) % 360
-        if self._measures_power and "power_w" not in values and sun.is_down(self._site, self._start, self.end):
+        silent = self._measures_power and "power_w" not in values
+        if night_zero := silent and bool(sun.is_down(self._site, self._start, self.end)):
             values["power_w"] = 0.0
-        return Reading(self._start, self.end, {n: round(v, 4) for n, v in values.items()}) if values else None
+        return (
+            Reading(self._start, self.end, {n: round(v, 4) for n, v in values.items()}, night_zero) if values else None
+        )
 
     def _begin(self, now: float) -> None:
         self._start = floor(now, self._seconds)

@@ -12,11 +12,15 @@ from sunahead.arrays import Floats, Ints, ratio
 
 @dataclass(frozen=True)
 class Reading:
-    """The means over one interval. A quantity that was not measured is absent."""
+    """The means over one interval. A quantity that was not measured is absent.
+
+    `night_zero` means that the power is 0 W because the clock said that the sun was down, not because it was measured.
+    """
 
     start: int
     end: int
     values: Mapping[str, float]
+    night_zero: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,56 @@
-"""What the commands print, and how they read a history."""
+"""What several commands do alike."""
 
+from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from rich.console import Console
-
+from sunahead.errors import InputError
+from sunahead.files import replacing
 from sunahead.site import Site
+from sunahead.times import MINUTE, iso
+from sunahead_trainer.evaluation.backtest import default_horizons
+from sunahead_trainer.evaluation.study import Study
+from sunahead_trainer.history.days import Days, load_days
 from sunahead_trainer.history.load import History, load
-
-
-def console() -> Console:
-    """Users' file and column names are printed as they are, never read as markup."""
-    return Console(markup=False, emoji=False, highlight=False)
 
 
 def read_history(path: Path, site: Site) -> History:
     history = load(path, site)
-    print(history.summary())
-    for note in history.notes:
-        print(f"  {note}")
+    print(history.summary(), *history.notes, sep="\n  ")
     return history
+
+
+def read_days(path: Path, site: Site) -> Days:
+    days, notes = load_days(path, site)
+    print(describe_days(path, days), *notes, sep="\n  ")
+    return days
+
+
+def describe_days(path: Path, days: Days) -> str:
+    return f"{path}: {len(days):,} complete days" + (f", {span(days.date[0], days.date[-1])}" if len(days) else "")
+
+
+def span(first: int, last: int) -> str:
+    return f"{iso(first)[:10]} to {iso(last)[:10]}"
+
+
+def method_options(arguments: Namespace) -> dict[str, Any]:
+    """The flags that train and compare share, as `choose` takes them."""
+    return {name: getattr(arguments, name) for name in ("inputs", "members", "evaluations")}
+
+
+def choose_horizons(asked: Sequence[int] | None, step_seconds: int) -> Sequence[int]:
+    if uneven := [horizon for horizon in asked or () if horizon * MINUTE % step_seconds]:
+        step = step_seconds // MINUTE
+        raise InputError(f"--horizons: {uneven[0]} is not a multiple of step_minutes; use multiples of {step}")
+    return asked or default_horizons(step_seconds)
+
+
+def write_page(study: Study, path: Path) -> None:
+    from sunahead_trainer.report.page import render  # matplotlib is slow to load, and only this needs it
+
+    page = render(study)
+    with replacing(path) as out:
+        out.write(page)
+    print(f"Wrote {path}")

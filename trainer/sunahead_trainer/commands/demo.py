@@ -22,11 +22,11 @@ from sunahead.mqtt.link import Link
 from sunahead.readings.series import Series
 from sunahead.readings.store import Store
 from sunahead.times import DAY, HOUR, MINUTE, from_iso
-from sunahead_trainer.commands.common import console, read_history
-from sunahead_trainer.evaluation import scores
+from sunahead_trainer.commands.common import read_history
 from sunahead_trainer.fitting.recipe import choose
 from sunahead_trainer.history.load import History
 from sunahead_trainer.progress import bars
+from sunahead_trainer.report import tables, terminal
 from sunahead_trainer.simulation.broker import HOST, embedded_broker, free_port
 from sunahead_trainer.simulation.generated import generate
 from sunahead_trainer.simulation.player import Lockstep, play
@@ -57,12 +57,13 @@ def run(arguments: Namespace) -> None:
         midnight = _last_full_day(config, history)
         print(f"\n1. Training on the days before {datetime.fromtimestamp(midnight, config.site.timezone):%Y-%m-%d}\n")
         trained = train(config, history, midnight, choose(seed=arguments.seed), bars)
-        console().print(scores.table(trained.scores, "Validation on the last fifth of those days"))
+        terminal.show(tables.of_scores(trained.scores), "Validation on the last fifth of those days")
 
         (folder / "model.json").write_text(trained.text)
         config = replace(
             config,
             model_path=folder / "model.json",
+            radiation_model_path=None,
             broker=Broker(HOST, free_port()),
             issue_every_seconds=config.step_seconds,
             average_seconds=MINUTE,
@@ -70,7 +71,7 @@ def run(arguments: Namespace) -> None:
         print("\n2. Playing that day over two serial ports into the agent, and subscribing to it over MQTT\n")
         _play_day(config, history.series, midnight, folder)
     if not arguments.history:
-        print("\nThe site was generated, so these figures say nothing about real accuracy. For your own site:")
+        print("\nThe site was generated, so this says nothing of real accuracy. For your own:")
         print("  sunahead-trainer demo history.csv --config site.toml")
 
 
@@ -102,7 +103,7 @@ def _play_day(config: Config, series: Series, midnight: int, folder: Path) -> No
     with closing(Store(folder)) as store:  # as if the agent had been running for weeks
         store.add(series.between(midnight - (climate.DAYS + 1) * DAY, midnight))
 
-    screen = console()
+    screen = terminal.console()
     viewer = Viewer(config, series, midnight, end)
     with ExitStack() as stack:
         stack.enter_context(embedded_broker(config.broker.port))

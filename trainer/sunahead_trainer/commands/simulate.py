@@ -1,5 +1,4 @@
 import shlex
-import signal
 import tempfile
 import time
 from argparse import Namespace
@@ -33,7 +32,6 @@ def run(arguments: Namespace) -> None:
             + (", or give --speed to play from the start" if shift else "")
         )
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         folder = _prepare(arguments.dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sunahead-"))))
         rig = stack.enter_context(closing(Rig(folder, series.columns)))
@@ -58,10 +56,10 @@ def run(arguments: Namespace) -> None:
 
 
 def _prepare(folder: Path) -> Path:
-    """A new or empty folder, or one from an earlier simulation. Any other might hold a real site's store."""
+    """A new or empty folder. Any other might hold a store, whose readings would mix with these."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if any(folder.iterdir()) and not (folder / CONFIG_NAME).exists():
+        if any(folder.iterdir()):
             raise InputError(f"{folder}: holds other files; give --dir a new or empty folder")
     except OSError as error:
         raise InputError(f"{folder}: cannot be used ({error.strerror}); choose another --dir") from None

@@ -7,7 +7,8 @@ from typing import TextIO
 import numpy as np
 
 from sunahead.arrays import Floats, Ints
-from sunahead.features.situation import INPUTS
+from sunahead.features.situation import Situation
+from sunahead.features.standard import held_index
 from sunahead.forecast import Forecaster
 from sunahead.models.model import Model
 from sunahead.readings.series import Series
@@ -64,7 +65,9 @@ def backtest(
         start = issued[issue] + np.tile(leads, len(issued)) - step_seconds
         wanted = (start >= since) & (start < last)
         issue, start = issue[wanted], start[wanted]
-        cases = forecaster.situation(issued).cases(issue, start, start + step_seconds)
-        times.append([issued[issue], start, start + step_seconds])
-        values.append([*forecaster.predict(cases), cases.clear_w, cases.inputs[:, INPUTS.index("index_1")].copy()])
+        situation = Situation(forecaster.observer, issued)
+        slots = situation.slots(issue, start, start + step_seconds)
+        clear_w = situation.sky.clear("power_w", slots.start, slots.end, slots.path)
+        times.append([issued[issue], slots.start, slots.end])
+        values.append([*forecaster.predict(situation, slots), clear_w, held_index(situation, step_seconds)[issue]])
     return Backtest(*np.concatenate(times, axis=1), *np.concatenate(values, axis=1))

@@ -3,18 +3,17 @@
 import numpy as np
 
 from sunahead.arrays import Floats, rounded
-from sunahead.features.situation import INPUTS
 from sunahead.models.band import Band, conditions
 from sunahead.models.predictor import Predictor
-from sunahead_trainer.fitting.examples import Examples
+from sunahead_trainer.fitting.task import Task
 
 CONDITIONS = ("spread", "flicker", "index_day", "sun_now", "sun_then", "usual_then")
 QUANTILES = (0.1, 0.9)
 ROUNDS = 40
 
 
-def fit_band(predictor: Predictor, examples: Examples) -> Band:
-    inputs = np.array([*map(INPUTS.index, CONDITIONS)])
+def fit_band(predictor: Predictor, task: Task) -> Band:
+    examples, inputs = task.examples, task.positions(CONDITIONS)
     index = predictor.predict(examples.inputs)
     columns, misses = conditions(index, examples.inputs[:, inputs]), examples.targets - index
     return Band(inputs, rounded([_quantile_regression(columns, misses, quantile) for quantile in QUANTILES], 4))

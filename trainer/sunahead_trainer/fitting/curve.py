@@ -35,8 +35,9 @@ def _fit_curve(site: Site, history: Series, power_w: Floats) -> Curve:
 
     Each four weeks have their own level, so that a lost string or a dusty summer does not bend the shape.
     """
-    slot = max(SLOT_SECONDS, int(np.median(history.end - history.start)))
-    end = np.unique(-(-history.end[~np.isnan(power_w)] // slot) * slot)
+    slot, end = int(np.median(history.end - history.start)), history.end[~np.isnan(power_w)]
+    if slot < SLOT_SECONDS:
+        slot, end = SLOT_SECONDS, np.unique(-(-end // SLOT_SECONDS) * SLOT_SECONDS)
     observed = Windows(history, power_w).mean(end - slot, end) / site.capacity_w
     basis = light(sun_path(site, end - slot, end), CANDIDATE_PLANES).T
     period = np.unique((end[-1] - end) // (LEVEL_DAYS * DAY), return_inverse=True)[1]

@@ -1,39 +1,123 @@
-"""What to fit, and with what."""
+"""What to fit and how: the user's choices, checked and filled in."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 from sunahead.errors import InputError, excerpt, suggest
-from sunahead.models.predictor import Predictor
-from sunahead_trainer.fitting import anfis, polynomial
-from sunahead_trainer.fitting.task import Task
+from sunahead.features.inputs import SENSORS
+from sunahead.models.daily import EXTRATERRESTRIAL, TEMPERATURES
+from sunahead_trainer.fitting.designs import DAILY_PAPER, INPUT_GROUPS, OWN, PAPERS, Design
+from sunahead_trainer.fitting.families.catalogue import BACKPROP, FAMILIES, HYBRID, LEAST_SQUARES
+from sunahead_trainer.fitting.task import Settings
 from sunahead_trainer.optimizers.catalogue import OPTIMIZERS
+from sunahead_trainer.optimizers.hybrid import hybrid
+from sunahead_trainer.optimizers.search import Optimizer
 
-LEAST_SQUARES = "least-squares"
-
-
-@dataclass(frozen=True)
-class Family:
-    fit: Callable[[Task], Predictor]
-    default_optimizer: str
-
-
-FAMILIES = {"anfis": Family(anfis.fit, "pso"), "polynomial": Family(polynomial.fit, "depso")}
-DEFAULT_FAMILY = "anfis"
+OPTIMIZER_NAMES = (*OPTIMIZERS, HYBRID, LEAST_SQUARES, BACKPROP)
+# The families to which each of the user's settings applies. Those not listed apply to all.
+APPLIES_TO = {"rules": ("anfis",), "tuned": ("anfis",), "classes": ("svr-classes",)}
 
 
 @dataclass(frozen=True)
 class Recipe:
+    paper: str | None
     family: str
     optimizer: str
+    denoise: bool
+    design: Design
+    settings: Settings
     seed: int
 
+    @property
+    def label(self) -> str:
+        """As compare's --methods takes it."""
+        changed = [] if self.denoise == self.design.denoise else ["denoise" if self.denoise else "no-denoise"]
+        return ":".join([*filter(None, [self.paper]), self.family, self.optimizer, *changed])
 
-def choose(family: str | None = None, optimizer: str | None = None, seed: int = 0) -> Recipe:
-    family = family or DEFAULT_FAMILY
-    if family not in FAMILIES:
-        raise InputError(f"--family: unknown family {excerpt(family)}; {suggest(family, FAMILIES)}")
-    optimizer = optimizer or FAMILIES[family].default_optimizer
-    if optimizer not in (known := [*OPTIMIZERS, LEAST_SQUARES]):
-        raise InputError(f"--optimizer: unknown optimizer {excerpt(optimizer)}; {suggest(optimizer, known)}")
-    return Recipe(family, optimizer, seed)
+    @property
+    def is_daily(self) -> bool:
+        return self.paper == DAILY_PAPER
+
+    @property
+    def rule(self) -> Optimizer | None:
+        return {**OPTIMIZERS, HYBRID: hybrid, **self.design.optimizers}.get(self.optimizer)
+
+    def record(self) -> dict[str, Any]:
+        chosen = {name: getattr(self, name) for name in ("paper", "family", "optimizer", "denoise", "seed")}
+        return chosen | {"settings": asdict(self.settings)}
+
+
+def choose(
+    family: str | None = None,
+    optimizer: str | None = None,
+    seed: int = 0,
+    paper: str | None = None,
+    denoise: bool | None = None,
+    inputs: Sequence[str] | None = None,
+    **settings: Any,
+) -> Recipe:
+    """Anything left as None is the paper's, or else the product's default."""
+    design = OWN if paper is None else PAPERS[_known("paper", paper, PAPERS)]
+    own_optimizer = design.optimizer if family in (None, design.family) else None
+    if family is None and optimizer == BACKPROP:
+        family = "mlp"
+    family = _known("family", family or design.family, FAMILIES)
+    optimizer = _known("optimizer", optimizer or own_optimizer or FAMILIES[family].default_optimizer, OPTIMIZER_NAMES)
+    if optimizer not in FAMILIES[family].optimizers:
+        raise InputError(
+            f"{family} cannot be fitted by {optimizer}; use one of: {', '.join(FAMILIES[family].optimizers)}"
+        )
+
+    given = {name: value for name, value in settings.items() if value is not None}
+    for name in given.keys() & APPLIES_TO.keys():
+        if family not in APPLIES_TO[name]:
+            raise InputError(f"--{name} does not apply to {family}; it goes with --family {APPLIES_TO[name][0]}")
+    # A paper's budget is for its own kind of model. Another family keeps the budget that suits it.
+    inherited = design.settings if family.partition("-")[0] == design.family.partition("-")[0] else {}
+    usual = Settings(FAMILIES[family].members, FAMILIES[family].evaluations, as_published=paper is not None)
+    if inputs is not None:
+        design = replace(design, inputs=_expand(inputs, paper == DAILY_PAPER), strongest=None)
+    denoise = design.denoise if denoise is None else denoise
+    recipe = Recipe(paper, family, optimizer, denoise, design, replace(usual, **{**inherited, **given}), seed)
+    _check_pairings(recipe)
+    return recipe
+
+
+def parse_method(text: str, seed: int = 0, **options: Any) -> Recipe:
+    """Words joined by colons, in any order: a paper, a family, an optimizer, and denoise or no-denoise."""
+    kinds = {
+        **dict.fromkeys(PAPERS, "paper"),
+        **dict.fromkeys(FAMILIES, "family"),
+        **dict.fromkeys(OPTIMIZER_NAMES, "optimizer"),
+        **dict.fromkeys(("denoise", "no-denoise"), "denoise"),
+    }
+    chosen: dict[str, Any] = {}
+    for word in text.strip().lower().split(":"):
+        if (kind := kinds[_known("methods", word, kinds)]) in chosen:
+            raise InputError(f"--methods: {excerpt(text)} has more than one {kind}; put a comma between methods")
+        chosen[kind] = word == "denoise" if kind == "denoise" else word
+    return choose(seed=seed, **chosen, **options)
+
+
+def _known(flag: str, name: str, known: Collection[str]) -> str:
+    if name not in known:
+        raise InputError(f"--{flag}: {excerpt(name)} is unknown; {suggest(name, known)}")
+    return name
+
+
+def _expand(inputs: Sequence[str], daily: bool) -> tuple[str, ...]:
+    allowed = {*TEMPERATURES, EXTRATERRESTRIAL} if daily else set(SENSORS)
+    groups = {name: group for name, group in INPUT_GROUPS.items() if group[-1].split("|")[0] in allowed}
+    known = [*groups, *sorted(allowed)]
+    names = tuple(dict.fromkeys(n for word in inputs for n in groups.get(_known("inputs", word, known), (word,))))
+    return (*TEMPERATURES, *{EXTRATERRESTRIAL} & set(names)) if daily else names
+
+
+def _check_pairings(recipe: Recipe) -> None:
+    if recipe.is_daily and (recipe.family != "anfis" or recipe.denoise):
+        raise InputError(
+            f"{DAILY_PAPER} estimates one value a day; it goes with --family anfis only, without --denoise"
+        )
+    if recipe.settings.tuned != "premises" and recipe.optimizer not in OPTIMIZERS:
+        raise InputError(f"{recipe.optimizer} cannot tune consequents; use one of: {', '.join(OPTIMIZERS)}")

@@ -1,6 +1,6 @@
 """Put a history's rows in order, give each its interval, and drop values that cannot be real."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from sunahead.quantities import physical_ranges
 from sunahead.readings.series import Series
 from sunahead.site import Site
 from sunahead.times import HOUR, MINUTE, iso
-from sunahead_trainer.history.parse import parse
+from sunahead_trainer.history.parse import Cells, parse
 
 JITTER_SHARE = 0.05
 
@@ -25,6 +25,11 @@ class History:
     series: Series
     notes: tuple[str, ...]
 
+    def facts(self) -> dict[str, str]:
+        """For a report, which may be passed on, and so names the file without its folder."""
+        notes = {"On reading it": "; ".join(self.notes)} if self.notes else {}
+        return {"History": replace(self, path=Path(self.path.name)).summary(), **notes}
+
     def summary(self) -> str:
         series = self.series
         seconds = int(np.median(series.end - series.start))
@@ -36,7 +41,10 @@ class History:
 
 
 def load(path: Path, site: Site) -> History:
-    cells = parse(path, site.timezone)
+    return tidy(path, site, parse(path, site.timezone))
+
+
+def tidy(path: Path, site: Site, cells: Cells) -> History:
     notes, stamps = list(cells.notes), np.round(cells.times).astype(np.int64)
     if len(distinct := np.unique(stamps)) < 2:
         raise InputError(f"{path}: has {len(distinct)} rows of readings; give a history of at least a few days")
@@ -45,7 +53,8 @@ def load(path: Path, site: Site) -> History:
         raise InputError(f"{path}: has a row every {usual_seconds / HOUR:.3g} h, too coarse; export hourly or finer")
 
     ranges = physical_ranges(site.capacity_w)
-    _check_scale(path, site, cells.columns["power_w"], ranges["power_w"])
+    if "power_w" in cells.columns:
+        _check_scale(path, site, cells.columns["power_w"], ranges["power_w"])
     for name, values in cells.columns.items():
         low, high = ranges[name]
         if dropped := int((impossible := (values < low) | (values > high)).sum()):

@@ -6,7 +6,7 @@ import io
 import math
 import zlib
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -28,6 +28,18 @@ EARLIEST, LATEST = 315_532_800, 4_102_444_800  # 1980 and 2100
 
 
 @dataclass(frozen=True)
+class Layout:
+    """The name of the time column, the columns that must be there, and all that are read."""
+
+    time: str
+    required: tuple[str, ...]
+    columns: tuple[str, ...]
+
+
+HISTORY = Layout("time", ("power_w",), QUANTITIES)
+
+
+@dataclass(frozen=True)
 class Cells:
     """Rows in the file's order."""
 
@@ -36,13 +48,14 @@ class Cells:
     notes: list[str]
 
 
-def parse(path: Path, timezone: ZoneInfo) -> Cells:
+def parse(path: Path, timezone: ZoneInfo, layouts: Sequence[Layout] = (HISTORY,)) -> Cells:
+    """Reads the first layout whose time column is in the header."""
     try:
         with path.open("rb") as raw:
             stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
             # Every cell that is used is ASCII, so the code page of any other text does not matter.
             with io.TextIOWrapper(stream, encoding_of(stream.peek(2)), errors="replace") as text:
-                return _Reader(path, timezone).read(text)
+                return _Reader(path, timezone).read(text, layouts)
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError(f"{path}: the gzip data is damaged or cut short; copy the file again") from None
     except OSError as error:
@@ -57,14 +70,14 @@ class _Reader:
         self._repeated_hour: list[tuple[int, float]] = []
         self._notes: list[str] = []
 
-    def read(self, text: TextIO) -> Cells:
+    def read(self, text: TextIO, layouts: Sequence[Layout]) -> Cells:
         lines = self._lines(text)
         if (first := next(lines, None)) is None:
             raise InputError(f"{self._path}: is empty; a history starts with a line such as time,power_w")
         separator = max(",;\t", key=first.count)
         try:
             header = [name.strip().lower() for name in next(csv.reader([first], delimiter=separator))]
-            time_at, places = self._places(header)
+            time_at, places = self._places(header, next((one for one in layouts if one.time in header), layouts[0]))
             columns = {name: array("d") for name in places}
             for row in csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True):
                 if len(row) != len(header):
@@ -89,12 +102,12 @@ class _Reader:
             if line.strip(' \t\n,;"\x1a') and not line.startswith(("#", "sep=")):
                 yield line
 
-    def _places(self, header: list[str]) -> tuple[int, dict[str, int]]:
-        known = ("time", *QUANTITIES, *OUTSIDE_FORECAST)
-        for name in ("time", "power_w"):
+    def _places(self, header: list[str], layout: Layout) -> tuple[int, dict[str, int]]:
+        known = (layout.time, *layout.columns, *OUTSIDE_FORECAST)
+        for name in (needed := (layout.time, *layout.required)):
             if name not in header:
                 near = nearest(name, set(header) - set(known))
-                remedy = f"if it is {excerpt(near)}, rename that" if near else "start the file with time,power_w"
+                remedy = f"if it is {excerpt(near)}, rename that" if near else f"start the file with {','.join(needed)}"
                 self._fail(f'no "{name}" column in {excerpt(",".join(header))}; {remedy}')
         for name in header:
             if name in known and header.count(name) > 1:
@@ -104,7 +117,7 @@ class _Reader:
                 self._notes.append(
                     f"ignored the column {excerpt(name)}" + (f'; did you mean "{near}"?' if near else "")
                 )
-        return header.index("time"), {name: header.index(name) for name in QUANTITIES if name in header}
+        return header.index(layout.time), {name: header.index(name) for name in layout.columns if name in header}
 
     def _refit(self, row: list[str], header: list[str]) -> list[str]:
         """Forgive a separator at the end of the header or of a row, but not a cell too many or too few."""
@@ -130,7 +143,7 @@ class _Reader:
             self._fail(f"time is {excerpt(cell)}, outside 1980 to 2099; remove rows logged while the clock was unset")
         if not moment.tzinfo:
             later = moment.replace(tzinfo=self._timezone, fold=1).timestamp()
-            if later < time:
+            if later < time and len(cell.strip()) > len("2026-06-01"):  # in some zones, midnight is what is skipped
                 self._fail(
                     f"{excerpt(cell)} does not exist in {self._timezone}; add the offset to each time, Z for UTC"
                 )

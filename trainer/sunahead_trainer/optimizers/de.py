@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunahead.arrays import Floats
-from sunahead_trainer.optimizers.search import Search
+from sunahead_trainer.optimizers.search import Search, bounded
 
 
 def cross(search: Search, points: Floats, donors: Floats, rate: float) -> Floats:
@@ -11,7 +11,7 @@ def cross(search: Search, points: Floats, donors: Floats, rate: float) -> Floats
     members, dimensions = search.shape
     taken = search.uniform() <= rate
     taken[np.arange(members), search.rng.integers(dimensions, size=members)] = True
-    return np.clip(np.where(taken, donors, points), 0, 1)
+    return bounded(np.where(taken, donors, points))
 
 
 def de(search: Search, f: float = 0.5, cr: float = 0.9) -> None:

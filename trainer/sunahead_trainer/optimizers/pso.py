@@ -2,27 +2,35 @@
 
 import numpy as np
 
-from sunahead_trainer.optimizers.search import Search
-
-TOP_SPEED = 0.2
+from sunahead.arrays import Floats
+from sunahead_trainer.optimizers.search import Search, bounded
 
 
 class Swarm:
     """Members with velocities, each remembering the best point that it has visited."""
 
-    def __init__(self, search: Search) -> None:
-        self._search = search
-        self.points, self.own_errors = search.start()
-        self.own_bests = self.points.copy()
+    def __init__(self, search: Search, top_speed: float = 0.2) -> None:
+        self._search, self._top_speed = search, top_speed
+        self.points, self.errors = search.start()
+        self.own_bests, self.own_errors = self.points.copy(), self.errors.copy()
         self.velocities = np.zeros(search.shape)
 
     def fly(self, inertia: float, c1: float, c2: float) -> None:
+        self.accelerate(inertia, c1, c2)
+        self.land(self.points + self.velocities)
+
+    def accelerate(self, inertia: float, c1: float, c2: float) -> None:
         search = self._search
         pull = c1 * search.uniform() * (self.own_bests - self.points)
         pull += c2 * search.uniform() * (search.best - self.points)
-        self.velocities = np.clip(inertia * self.velocities + pull, -TOP_SPEED, TOP_SPEED)
-        self.points = np.clip(self.points + self.velocities, 0, 1)
-        search.keep_better(self.own_bests, self.own_errors, self.points)
+        self.velocities = self.limited(inertia * self.velocities + pull)
+
+    def limited(self, velocities: Floats) -> Floats:
+        return bounded(velocities, -self._top_speed, self._top_speed)
+
+    def land(self, points: Floats) -> None:
+        self.points = bounded(points)
+        self.errors = self._search.keep_better(self.own_bests, self.own_errors, self.points)
 
 
 def pso(

@@ -75,7 +75,13 @@ class Rig:
             ),
             ("[readings]", {"average_seconds": config.average_seconds}),
             ("[storage]", {"directory": self._folder}),
-            ("[model]", {"path": config.model_path and config.model_path.absolute()}),
+            (
+                "[model]",
+                {
+                    "path": config.model_path and config.model_path.absolute(),
+                    "radiation_path": config.radiation_model_path,
+                },
+            ),
             ("[mqtt]", asdict(config.broker) | {"prefix": f"{config.broker.prefix}-simulated"}),
         ]
         for name, pty, form, keys in devices:

@@ -11,7 +11,7 @@ from sunahead.config import Config
 from sunahead.mqtt.client import Message
 from sunahead.readings.series import Series
 from sunahead.times import HOUR, floor, from_iso
-from sunahead_trainer.evaluation.scores import DAYLIGHT_DEG
+from sunahead_trainer.evaluation.study import DAYLIGHT_DEG
 from sunahead_trainer.replay import Outcomes
 
 COLOURS = {chart.BAND: "blue", chart.FORECAST: "bright_cyan", chart.MEASURED: "bright_yellow"}
@@ -24,9 +24,7 @@ class Viewer:
         lit = slots[~sun.is_down(config.site, slots - HOUR, slots + HOUR)]
         self._edges = np.arange(lit[0], lit[-1] + 2 * self._step, self._step)
         self._forecast = np.full((3, len(self._edges) - 1), np.nan)
-        row_seconds = max(self._step, int(np.median(series.end - series.start)))
-        row_starts = self._edges[:-1] // row_seconds * row_seconds
-        self._measured = Outcomes(series, series["power_w"])(row_starts, row_starts + row_seconds)
+        self._measured = Outcomes(series, series["power_w"])(self._edges[:-1], self._edges[1:])
         self._received = self._latest_issue = 0
 
     @property
@@ -63,6 +61,6 @@ class Viewer:
         error = 100 * np.sqrt(np.mean((power[scored] - truth) ** 2)) / self._site.capacity_w
         inside = int(((low[scored] <= truth) & (truth <= high[scored])).sum())
         return (
-            f"{received} An hour ahead, RMSE was {error:.1f} % of capacity,\n"
+            f"{received}\nAn hour ahead, RMSE was {error:.1f} % of capacity,\n"
             f"and {inside} of {len(truth)} daylight slots fell within the band."
         )

@@ -1,0 +1,60 @@
+"""Fit one problem with its peer; print the seconds and the test RMSE. speed.py runs this in their environment."""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+
+import numpy as np
+from problems import PROBLEMS, Problem
+
+Predict = Callable[[np.ndarray], np.ndarray]
+
+
+def with_xanfis(problem: Problem) -> Callable[[np.ndarray, np.ndarray], Predict]:
+    import torch
+    from xanfis import BioAnfisRegressor
+
+    torch.set_num_threads(1)
+    search = {"epoch": problem.iterations, "pop_size": problem.members}
+    model = BioAnfisRegressor(
+        num_rules=problem.rules,
+        reg_lambda=1e-3,
+        optim="OriginalPSO",
+        optim_params=search,
+        lb=0.05,
+        ub=1.0,
+        verbose=False,
+    )
+    return lambda x, y: model.fit(x, y).predict
+
+
+def with_pyswarms(problem: Problem) -> Callable[[np.ndarray, np.ndarray], Predict]:
+    from pyswarms.single import GlobalBestPSO
+
+    def terms(x: np.ndarray) -> np.ndarray:
+        return np.vstack([np.vander(x[:, 0], 4).T, x[:, 1] ** 2, x[:, 1]])
+
+    def fit(x: np.ndarray, y: np.ndarray) -> Predict:
+        np.random.seed(0)  # noqa: NPY002 - pyswarms draws from the global generator
+        columns, options = terms(x), {"w": 0.729, "c1": 1.49445, "c2": 1.49445}
+        swarm = GlobalBestPSO(problem.members, 6, options, bounds=(np.full(6, -2.0), np.full(6, 2.0)))
+        _, best = swarm.optimize(lambda c: ((c @ columns - y) ** 2).mean(axis=1), problem.iterations + 1, verbose=False)
+        return lambda x: best @ terms(x)
+
+    return fit
+
+
+if __name__ == "__main__":
+    chosen = PROBLEMS[sys.argv[1]]
+    fit, (x, y), (test_x, test_y) = (
+        (with_xanfis if chosen.rules else with_pyswarms)(chosen),
+        chosen.data(),
+        chosen.data(test=True),
+    )
+    seconds = []
+    for _ in range(int(sys.argv[2])):
+        began = time.process_time()
+        predict = fit(x, y)
+        seconds.append(time.process_time() - began)
+    print(json.dumps([min(seconds), float(np.sqrt(np.mean((np.ravel(predict(test_x)) - test_y) ** 2)))]))

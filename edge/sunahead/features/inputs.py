@@ -1,0 +1,41 @@
+"""Every input that a model may name, and the rows that they make.
+
+A group of inputs is a module. `SENSORS` maps each name to the quantity that it needs, if any, and `compute` gives at
+least the wanted ones, a value for each slot, from nothing later than that slot's `as_of`. NaN is missing.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunahead.arrays import Floats
+from sunahead.features import hourly, similar, standard, wavelet
+from sunahead.features.situation import Situation, Slots
+from sunahead.times import MINUTE
+
+GROUPS = (standard, hourly, similar, wavelet)
+SENSORS: dict[str, str | None] = {name: sensor for group in GROUPS for name, sensor in group.SENSORS.items()}
+
+
+@dataclass(frozen=True)
+class Cases:
+    """One row for each pair of an issue time and a slot."""
+
+    inputs: Floats
+    clear_w: Floats
+    lead_minutes: Floats
+
+
+def cases(situation: Situation, slots: Slots, names: Sequence[str]) -> Cases:
+    columns: dict[str, Floats] = {}
+    for group in GROUPS:
+        if wanted := group.SENSORS.keys() & names:
+            columns |= group.compute(situation, slots, wanted)
+    # A slot of another length than the model's own is taken as the model's slot with the same middle.
+    end = (slots.start + slots.end + situation.timing.step_seconds) / 2
+    return Cases(
+        inputs=np.column_stack([columns[name] for name in names]),
+        clear_w=situation.sky.clear("power_w", slots.start, slots.end, slots.path),
+        lead_minutes=np.maximum((end - situation.as_of[slots.issue]) / MINUTE, 1),
+    )

@@ -1,0 +1,39 @@
+"""A day's solar radiation from its air temperatures, for sites with no pyranometer (Tao et al. 2021)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sunahead.arrays import Floats, Ints
+from sunahead.models.anfis import Anfis
+from sunahead.models.model import Scaler
+
+TEMPERATURES = ("temp_max_c", "temp_min_c", "temp_mean_c")
+EXTRATERRESTRIAL = "extraterrestrial_mj_m2"
+
+
+def extraterrestrial_mj_m2(latitude: float, day_of_year: Ints) -> Floats:
+    """A day's radiation on a horizontal surface above the atmosphere (FAO-56, equation 21)."""
+    angle, phi = 2 * np.pi * day_of_year / 365, np.radians(latitude)
+    declination = 0.409 * np.sin(angle - 1.39)
+    sunset = np.arccos(np.clip(-np.tan(phi) * np.tan(declination), -1, 1))
+    geometry = sunset * np.sin(phi) * np.sin(declination) + np.cos(phi) * np.cos(declination) * np.sin(sunset)
+    return np.asarray(24 * 60 / np.pi * 0.0820 * (1 + 0.033 * np.cos(angle)) * geometry)
+
+
+@dataclass(frozen=True)
+class DailyModel:
+    """`inputs` are the three temperatures, and perhaps the extraterrestrial radiation."""
+
+    id: str
+    inputs: tuple[str, ...]
+    scaler: Scaler
+    predictor: Anfis
+    training: Mapping[str, Any]
+
+    def estimate(self, temperatures_c: Floats, ceiling_mj_m2: Floats) -> Floats:
+        """In MJ/m2, from rows of maximum, minimum and mean temperature and each day's extraterrestrial radiation."""
+        inputs = np.column_stack([temperatures_c, ceiling_mj_m2])[:, : len(self.inputs)]
+        return np.clip(self.predictor.predict(self.scaler(inputs)), 0, ceiling_mj_m2)

@@ -1,0 +1,73 @@
+"""What all model files have in common: a format, a version, a site and a checksum. See docs/model-file.md."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sunahead.errors import InputError, excerpt
+from sunahead.site import Site
+from sunahead.table import Table
+
+T = TypeVar("T")
+
+FORMAT = "sunahead-model"
+VERSION = 1
+NEARBY_DEG = 0.5
+
+_REMEDY = "copy the file again, or make a new one with sunahead-trainer train"
+
+
+class _MismatchError(InputError):
+    """A sound file that is not for this site or this version. Its message has its own remedy."""
+
+
+def seal(site: Site, content: Mapping[str, Any]) -> str:
+    """The file's text, with one top-level key on each line."""
+    place = {"id": site.id, "latitude": site.latitude, "longitude": site.longitude, "capacity_w": site.capacity_w}
+    document = {"format": FORMAT, "version": VERSION, "id": "", "site": place, **content}
+    plain = json.loads(json.dumps(document, default=np.ndarray.tolist, allow_nan=False))
+    plain["id"] = _identify(plain)
+    lines = (f'"{key}":{json.dumps(value, separators=(",", ":"))}' for key, value in plain.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def unseal(text: str, site: Site, name: str, read: Callable[[Table], T]) -> T:
+    """Check the envelope around `read`. The checksum comes last, because `read` can say where the damage is."""
+    try:
+        root = Table(json.loads(text), name)
+        if root.values.get("format") != FORMAT:
+            root.fail(f'is not a Sunahead model: it lacks "format": "{FORMAT}"')
+        if (version := root.integer("version", 1, 10**6)) > VERSION:
+            raise _MismatchError(f"{name}: has format version {version}, and this is {VERSION}; upgrade Sunahead")
+        _check_site(root.table("site"), site)
+        content = read(root)
+        if root.text("id") != _identify(root.values):
+            root.fail("id does not match the content, so the file was changed after training")
+    except json.JSONDecodeError as error:
+        raise InputError(f"{name}: line {error.lineno}, column {error.colno}: is not valid JSON; {_REMEDY}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{name}: is nested too deeply or holds an endless number; {_REMEDY}") from None
+    except _MismatchError:
+        raise
+    except InputError as error:
+        raise InputError(f"{error}; {_REMEDY}") from None
+    return content
+
+
+def _identify(document: Mapping[str, Any]) -> str:
+    content = {key: value for key, value in document.items() if key != "id"}
+    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()[:8]
+
+
+def _check_site(table: Table, site: Site) -> None:
+    remedy = "use the config that it was trained with, or train a model for this site"
+    if (name := table.text("id")) != site.id:
+        raise _MismatchError(f'{table.place}: the model is for {excerpt(name)}, not "{site.id}"; {remedy}')
+    latitude, longitude = table.number("latitude", -90, 90), table.number("longitude", -180, 180)
+    if max(abs(latitude - site.latitude), abs((longitude - site.longitude + 180) % 360 - 180)) > NEARBY_DEG:
+        raise _MismatchError(
+            f"{table.place}: the model is for {latitude}, {longitude}, not {site.latitude}, {site.longitude}; {remedy}"
+        )

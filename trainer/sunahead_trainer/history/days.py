@@ -1,0 +1,106 @@
+"""Daily temperatures and radiation, from a daily table or from a history."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from sunahead import sun
+from sunahead.arrays import Floats, Ints, Mask
+from sunahead.errors import InputError
+from sunahead.features.clearsky import sun_path
+from sunahead.features.sky import daylight_values
+from sunahead.models.daily import TEMPERATURES
+from sunahead.quantities import physical_ranges
+from sunahead.radiation import day_temperatures
+from sunahead.readings.series import Series
+from sunahead.site import Site
+from sunahead.times import DAY, MINUTE, from_iso, iso
+from sunahead_trainer.history.load import tidy
+from sunahead_trainer.history.parse import HISTORY, Cells, Layout, parse
+
+RADIATION = "radiation_mj_m2"
+DAILY_TABLE = Layout("date", (*TEMPERATURES, RADIATION), (*TEMPERATURES, RADIATION))
+WEATHER_HISTORY = Layout(HISTORY.time, ("temp_air_c", "ghi_wm2"), HISTORY.columns)
+HIGHEST_MJ_M2 = 50.0
+MEASURED_DAYLIGHT_SHARE = 0.9
+
+
+@dataclass(frozen=True)
+class Days:
+    """Complete days in order, each labelled by its date's UTC midnight. Temperatures are maximum, minimum, mean."""
+
+    date: Ints
+    temperatures_c: Floats
+    radiation_mj_m2: Floats
+
+    def __len__(self) -> int:
+        return len(self.date)
+
+    def __getitem__(self, rows: slice | Mask) -> "Days":
+        return Days(self.date[rows], self.temperatures_c[rows], self.radiation_mj_m2[rows])
+
+    def before(self, date: int | None) -> "Days":
+        return self if date is None else self[self.date < date]
+
+    @property
+    def day_of_year(self) -> Ints:
+        dates = self.date.astype("datetime64[s]")
+        return np.asarray((dates.astype("datetime64[D]") - dates.astype("datetime64[Y]")).astype(np.int64) + 1)
+
+
+def load_days(path: Path, site: Site) -> tuple[Days, list[str]]:
+    """The days, and notes on what was left out."""
+    cells = parse(path, site.timezone, (WEATHER_HISTORY, DAILY_TABLE))
+    if RADIATION in cells.columns:
+        days, notes = _from_table(path, site, cells)
+    else:
+        history = tidy(path, site, cells)
+        days, notes = _from_history(site, history.series), list(history.notes)
+    complete = days[~np.isnan(days.temperatures_c.sum(axis=1) + days.radiation_mj_m2)]
+    if len(complete) < len(days):
+        notes.append(f"left out {len(days) - len(complete):,} incomplete days")
+    return complete, notes
+
+
+def _from_table(path: Path, site: Site, cells: Cells) -> tuple[Days, list[str]]:
+    dates = np.array([_date(site, time) for time in cells.times], dtype=np.int64)
+    distinct, first, count = np.unique(dates, return_index=True, return_counts=True)
+    if (count > 1).any():
+        raise InputError(f"{path}: has {iso(distinct[count.argmax()])[:10]} more than once; keep one row for each day")
+    temperatures = np.column_stack([cells.columns[name] for name in TEMPERATURES])[first]
+    radiation, (coldest, hottest) = cells.columns[RADIATION][first], physical_ranges(site.capacity_w)["temp_air_c"]
+    impossible = (
+        (temperatures[:, 0] > hottest) | (temperatures[:, 1] < coldest) | (radiation < 0) | (radiation > HIGHEST_MJ_M2)
+    )
+    impossible |= ~((temperatures[:, 1] <= temperatures[:, 2]) & (temperatures[:, 2] <= temperatures[:, 0]))
+    impossible &= ~np.isnan(temperatures.sum(axis=1) + radiation)
+    if impossible.sum() > 0.1 * len(distinct):
+        raise InputError(
+            f"{path}: {impossible.sum():,} days are impossible, the first {iso(distinct[impossible][0])[:10]}; "
+            "temperatures must be in Celsius, and radiation in MJ/m2"
+        )
+    notes = cells.notes + [f"dropped {impossible.sum():,} impossible days"] * bool(impossible.any())
+    return Days(distinct, temperatures, radiation)[~impossible], notes
+
+
+def _from_history(site: Site, series: Series) -> Days:
+    dates, temperatures, radiation = [], [], []
+    midnight = site.local_midnight(int(series.start[0]))
+    while midnight < series.end[-1]:
+        day = series.between(midnight, end := site.local_midnight(midnight, 1))
+        light = daylight_values(site, day, "ghi_wm2", sun_path(site, day.start, day.end))
+        seconds = np.where(np.isnan(light), 0, day.end - day.start)
+        daylight = MINUTE * (sun.elevation_deg(site, np.arange(midnight, end, MINUTE)) > 0).sum()
+        dates.append(_date(site, midnight + DAY // 2))
+        temperatures.append(day_temperatures(day) or (np.nan,) * 3)
+        radiation.append(
+            np.nan_to_num(light) @ seconds / 1e6 if seconds.sum() >= MEASURED_DAYLIGHT_SHARE * daylight else np.nan
+        )
+        midnight = end
+    return Days(np.array(dates), np.array(temperatures), np.array(radiation))
+
+
+def _date(site: Site, time: float) -> int:
+    return from_iso(datetime.fromtimestamp(time, site.timezone).date().isoformat())

@@ -1,0 +1,1 @@
+"""Scores for people: terminal tables, a CSV and a page."""
