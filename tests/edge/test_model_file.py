@@ -81,7 +81,7 @@ def test_any_value_replaced_by_any_other_is_refused(trained):
         while isinstance(node, dict | list) and (not path or rng.random() < 0.8):
             path.append(rng.choice(list(node) if isinstance(node, dict) else range(len(node))))
             node = node[path[-1]]
-        value = rng.choice([None, "x", -7, 1e308, 10**400, [], [[]], {}, True])
+        value = rng.choice([other for other in (None, "x", -7, 1e308, 10**400, [], [[]], {}, True) if other != node])
         with pytest.raises(InputError):
             file.parse(edited(trained.text, path, value), SITE, "m")
 
