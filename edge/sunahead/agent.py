@@ -1,25 +1,27 @@
-"""The agent's loop: the thin shell that joins the ports, the store, the model and the broker."""
+"""One turn of the agent: the thin shell that joins the devices, the store, the model and the broker."""
 
 import logging
-from collections.abc import Callable
+import time
+from typing import Any
 
 from sunahead import __version__, radiation
 from sunahead.clock import Clock
 from sunahead.config import Config
-from sunahead.errors import SunaheadError
 from sunahead.forecast import Forecaster
 from sunahead.models.configured import Models
 from sunahead.mqtt import payloads
 from sunahead.mqtt.client import Message
-from sunahead.mqtt.link import Link
-from sunahead.readings.series import Reading
-from sunahead.readings.store import Store, StoreError
+from sunahead.mqtt.link import FAREWELL_SECONDS, Link
+from sunahead.mqtt.outbox import Outbox
+from sunahead.readings.store import Store
 from sunahead.sensing import Sensing
+from sunahead.tally import Tally
 from sunahead.times import floor, iso
 
 log = logging.getLogger(__name__)
 
-LONGEST_WAIT_SECONDS = 1.0
+LONGEST_WAIT_SECONDS, DRAINING_WAIT_SECONDS = 1.0, 0.1
+SMALLEST_STEP_SECONDS = 1.0
 
 
 def availability(config: Config, online: bool) -> Message:
@@ -27,75 +29,91 @@ def availability(config: Config, online: bool) -> Message:
 
 
 class Agent:
-    def __init__(self, config: Config, models: Models, store: Store, link: Link, clock: Clock) -> None:
-        self._config, self._store, self._link, self._clock = config, store, link, clock
-        self._sensing = Sensing(config, clock.now())
-        self._forecaster = Forecaster(config.site, models.power, store)
-        self._radiation_model = models.radiation
-        self._issued_in: int | None = None
-        self._store_problem: str | None = None
+    def __init__(self, config: Config, models: Models, link: Link, clock: Clock) -> None:
+        self._link, self._clock, self._setting = link, clock, clock.setting()
+        self._store, self._sensing = Store(config, self._setting), Sensing(config, clock.now())
+        self._outbox = Outbox(self._store, link, config.topic("readings"), self._sensing.quantities)
+        self._tally = Tally(log)
+        self.reload_problem: str | None = None
+        self.use(config, models)
+        link.publish(availability(config, online=True))
 
-    def run(self, stop_requested: Callable[[], bool]) -> None:
-        self._link.publish(availability(self._config, online=True))
-        try:
-            while not stop_requested():
-                self.step()
-                if not self._link.is_alive():
-                    raise SunaheadError("the MQTT thread has died; stopping, so that the service is started again")
-                if not self._clock.wait(self._sensing.readable, self._seconds_to_spare()):
-                    break
-        finally:
-            self._record(self._sensing.close())
-            self._link.publish(availability(self._config, online=False))
+    def use(self, config: Config, models: Models) -> None:
+        """Forecast with these from now on. The devices, the store and the broker stay as they are."""
+        self._config, self._models = config, models
+        self._forecaster = Forecaster(config.site, models.power, self._store)
+        self.hurry()
+
+    def hurry(self) -> None:
+        """Publish at the next step, without waiting for the period to end."""
+        self._issued_in: int | None = None
 
     def step(self) -> None:
         """Do all that is due. The interval closes first, so that a forecast at its end includes it."""
-        now = self._clock.now()
-        self._record(self._sensing.step(now, self._clock.monotonic()))
+        now, monotonic = self._clock.now(), self._clock.monotonic()
+        if reading := self._sensing.step(now, monotonic):
+            self._store.add(reading, monotonic)
+        self._follow_clock()
+        self._outbox.tend()
+        self._store.tend(now, monotonic)
         if (period := floor(now, self._config.issue_every_seconds)) != self._issued_in:
             self._issued_in = period
             self._publish_forecast(int(now))
-            self._publish_status(now)
+            self._publish("status", self._status(now))
 
-    def _seconds_to_spare(self) -> float:
-        now, every = self._clock.now(), self._config.issue_every_seconds
-        sensing = self._sensing.seconds_to_spare(now, self._clock.monotonic())
-        return min(LONGEST_WAIT_SECONDS, sensing, (self._issued_in or 0) + every - now)
+    def wait(self, longest_seconds: float = LONGEST_WAIT_SECONDS) -> bool:
+        """Until the next step has work. False once a simulated clock has run out."""
+        now = self._clock.now()
+        seconds = min(
+            longest_seconds,
+            DRAINING_WAIT_SECONDS if self._outbox.is_draining else LONGEST_WAIT_SECONDS,
+            self._sensing.seconds_to_spare(now, self._clock.monotonic()),
+            (self._issued_in or 0) + self._config.issue_every_seconds - now,
+        )
+        return self._clock.wait(self._sensing.readable, seconds)
 
-    def _record(self, reading: Reading | None) -> None:
-        if reading is None:
-            return
-        try:
-            self._store.add([reading])
-            self._store_problem = None
-        except StoreError as error:
-            if not self._store_problem:
-                log.error("readings are not being stored: %s", error)
-            self._store_problem = str(error)
-        self._publish("readings", payloads.reading(reading, self._sensing.quantities), retain=False)
+    def close(self) -> None:
+        """Store the unfinished interval too. What the broker does not take in a moment is sent at the next start."""
+        if reading := self._sensing.close():
+            self._store.add(reading, self._clock.monotonic())
+        deadline = time.monotonic() + FAREWELL_SECONDS
+        while self._outbox.is_draining and time.monotonic() < deadline:
+            self._outbox.tend()
+            time.sleep(0.005)
+        self._store.close()
+        self._link.publish(availability(self._config, online=False))
+
+    def _follow_clock(self) -> None:
+        setting = self._clock.setting()
+        step = setting.offset - self._setting.offset
+        if (stepped := abs(step) >= SMALLEST_STEP_SECONDS) or setting.trusted != self._setting.trusted:
+            if stepped:
+                self._tally.note("steps", f"the clock stepped by {step:+.0f} s")
+            self._setting = setting
+            self._store.follow(setting)
+            self.use(self._config, self._models)  # what the forecaster remembers of past days may have moved
 
     def _publish_forecast(self, time: int) -> None:
         config = self._config
         forecast = self._forecaster.issue(time, config.step_seconds, config.average_seconds)
         self._publish("forecast", payloads.forecast(config.site, forecast, config.issue_every_seconds))
-        if model := self._radiation_model:
+        if model := self._models.radiation:
             estimates = radiation.estimates(config.site, model, self._store, time)
             self._publish("radiation", payloads.radiation(config.site, model.id, time, estimates))
 
-    def _publish_status(self, now: float) -> None:
-        site, model = self._config.site, self._forecaster.model
-        report = {
-            "schema": payloads.SCHEMA,
-            "site": site.id,
-            "time": iso(now),
-            "version": __version__,
-            "devices": self._sensing.report(now),
-            "clock": {"state": self._clock.state()},
-            "store": {"state": "failing" if self._store_problem else "ok", "problem": self._store_problem},
-            "model": {"id": model.id, "method": model.family, "trained_until": model.training.get("until")},
-            "mqtt": {"refused": self._link.refused, "dropped": self._link.dropped},
-        }
-        self._publish("status", report)
+    def _status(self, now: float) -> dict[str, Any]:
+        model, store, link = self._models.power, self._store, self._link
+        return payloads.status(
+            self._config.site,
+            time=iso(now),
+            version=__version__,
+            devices=self._sensing.report(now),
+            clock={"trusted": self._setting.trusted, "steps": self._tally.counts["steps"]},
+            store=store.report(),
+            model={"id": model.id, "method": model.family, "trained_until": model.training.get("until")},
+            mqtt={"waiting": store.unsent, "dropped": store.dropped, "refused": link.refused, "problem": link.problem},
+            config={"problem": self.reload_problem},
+        )
 
-    def _publish(self, name: str, payload: object, retain: bool = True) -> None:
-        self._link.publish(Message(self._config.topic(name), payloads.encode(payload), retain))
+    def _publish(self, name: str, payload: object) -> None:
+        self._link.publish(Message(self._config.topic(name), payloads.encode(payload), retain=True))

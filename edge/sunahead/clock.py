@@ -1,15 +1,20 @@
 """The agent's sense of time: the system's, or the simulator's."""
 
+import ctypes
 import select
 import socket
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
 from sunahead.errors import InputError
+from sunahead.readings.entry import Setting
 
 SYNCHRONIZED_MARK = Path("/run/systemd/timesync/synchronized")
+BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
+UNSYNCHRONIZED = 5  # the kernel's TIME_ERROR
 
 
 class Readable(Protocol):
@@ -22,22 +27,34 @@ class Clock(Protocol):
 
     def monotonic(self) -> float: ...
 
-    def state(self) -> str:
-        """How far the time can be trusted: synchronized, unverified or simulated."""
+    def setting(self) -> Setting: ...
 
     def wait(self, ports: Sequence[Readable], seconds: float) -> bool:
         """Until a port has data or the seconds are up. False once time has run out for good."""
 
 
 class SystemClock:
+    def __init__(self) -> None:
+        self._boot = time.time_ns()  # without the kernel's word, each run counts as a boot
+        with suppress(OSError, ValueError):
+            self._boot = int(BOOT_ID.read_text().replace("-", "")[:15], 16)
+        self._adjtimex = getattr(ctypes.CDLL(None), "adjtimex", None)
+
     def now(self) -> float:
         return time.time()
 
     def monotonic(self) -> float:
-        return time.monotonic()
+        """It counts a laptop's sleep too, which would otherwise look like a step of the clock."""
+        return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
-    def state(self) -> str:
-        return "synchronized" if SYNCHRONIZED_MARK.exists() else "unverified"
+    def setting(self) -> Setting:
+        """Every time service tells the kernel when it is in step. An empty request only asks."""
+        while True:  # losing the processor between the two clocks would look like a step
+            before, now, after = self.monotonic(), self.now(), self.monotonic()
+            if after - before < 0.1:
+                break
+        state = self._adjtimex(ctypes.create_string_buffer(512)) if self._adjtimex else -1
+        return Setting(self._boot, now - after, SYNCHRONIZED_MARK.exists() if state < 0 else state != UNSYNCHRONIZED)
 
     def wait(self, ports: Sequence[Readable], seconds: float) -> bool:
         select.select(ports, [], [], max(seconds, 0))
@@ -67,8 +84,8 @@ class SimulatedClock:
     def monotonic(self) -> float:
         return self._now
 
-    def state(self) -> str:
-        return "simulated"
+    def setting(self) -> Setting:
+        return Setting(boot=0, offset=0, trusted=True)
 
     def wait(self, ports: Sequence[Readable], seconds: float) -> bool:
         try:

@@ -9,17 +9,19 @@ from zoneinfo import ZoneInfo, available_timezones
 from sunahead.devices.device import Device, read_devices
 from sunahead.errors import InputError, excerpt, nearest
 from sunahead.files import read_text
+from sunahead.limits import DEEPEST, is_too_deep
 from sunahead.site import Site
 from sunahead.table import Table
 from sunahead.times import HOUR, MINUTE
 
-LIMIT_BYTES = 256 * 1024
+LIMIT_BYTES = 64 * 1024
+LONGEST_LINE = 2000
 STEP_MINUTES = (5, 10, 15, 30, 60)
 SECTIONS = {
     "site": ("id", "latitude", "longitude", "timezone", "capacity_w"),
     "forecast": ("step_minutes", "issue_every_seconds"),
     "readings": ("average_seconds",),
-    "storage": ("directory",),
+    "storage": ("directory", "keep_days"),
     "model": ("path", "radiation_path", "trusted_keys"),
     "mqtt": ("host", "port", "prefix", "username", "password_file", "tls", "ca_file", "cert_file", "key_file"),
 }
@@ -46,6 +48,7 @@ class Config:
     issue_every_seconds: int
     average_seconds: int
     storage_directory: Path
+    keep_days: int
     model_path: Path | None
     radiation_model_path: Path | None
     trusted_keys: tuple[str, ...]
@@ -71,6 +74,7 @@ def load(path: Path) -> Config:
         issue_every_seconds=forecast.integer("issue_every_seconds", 1, 24 * HOUR, default=60),
         average_seconds=readings.integer("average_seconds", 1, HOUR, default=60),
         storage_directory=_path(storage, "directory", folder) or Path("/var/lib/sunahead"),
+        keep_days=storage.integer("keep_days", 62, 3660, default=1830),
         model_path=_path(model, "path", folder),
         radiation_model_path=_path(model, "radiation_path", folder),
         trusted_keys=model.texts("trusted_keys", default=[]),
@@ -80,12 +84,14 @@ def load(path: Path) -> Config:
 
 
 def _parse(path: Path) -> Table:
+    text = read_text(path, LIMIT_BYTES, "a config")
+    # The line limit bounds dotted keys, which nest without brackets and take quadratic time.
+    if is_too_deep(text) or max(map(len, text.split("\n"))) > LONGEST_LINE:
+        raise InputError(f"{path}: is nested too deeply (over {DEEPEST}) or has a line over {LONGEST_LINE} characters")
     try:
-        root = Table(tomllib.loads(read_text(path, LIMIT_BYTES, "a config")), str(path))
+        root = Table(tomllib.loads(text), str(path))
     except ValueError as error:
         raise InputError(f"{path}: is not valid TOML: {error}; compare it with config.example.toml") from None
-    except RecursionError:
-        raise InputError(f"{path}: is nested too deeply; compare it with config.example.toml") from None
     for section, keys in SECTIONS.items():
         if strays := [key for key in keys if key in root]:
             root.fail(f"{strays[0]} is outside its section; put it under [{section}]")

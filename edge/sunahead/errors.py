@@ -1,6 +1,7 @@
 """Failures that end a command with a message instead of a traceback."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -31,6 +32,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def excerpt(value: object) -> str:
-    """A user's value as a message shows it: short, and with control characters escaped."""
+    """A user's value as a message shows it: short, with control characters escaped and no URL's password."""
     text = f'"{repr(value)[1:-1]}"' if isinstance(value, str) else repr(value)
+    text = re.sub(r":[^:/@]*@", ":***@", text[:1000])
     return text if len(text) <= 60 else text[:57] + "..."

@@ -6,7 +6,7 @@ import gzip
 import io
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -82,13 +82,13 @@ def _sync(path: Path) -> None:
 
 @contextmanager
 def claiming(folder: Path) -> Iterator[None]:
-    """Be the only agent in a storage folder. The claim ends with the process, however that ends."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise SunaheadError(f"{folder}: another agent is running here; stop it first") from None
+    """Be the only agent in a storage folder, until the process ends. A folder that cannot be made needs no claim."""
+    with ExitStack() as stack:
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise SunaheadError(f"{folder}: another agent is running here; stop it first") from None
         yield
-    finally:
-        os.close(descriptor)

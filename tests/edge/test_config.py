@@ -48,6 +48,8 @@ def test_a_config_saved_on_windows_loads(tmp_path, encoding):
         ("[site", "not valid TOML"),
         ("a = " + "[" * 5000, "nested too deeply"),
         ("#" * 300_000, "too large"),
+        ("a." * 30_000 + "a = 1", "a line over 2000"),
+        (SITE_TOML + '[mqtt]\nhost = "mqtt://me:secret@pi"', '"mqtt://me:***@pi"'),
         (SITE_TOML.replace("[site]\n", ""), "put it under [site]"),
         (SITE_TOML.replace("latitude", "lattitude"), '[site]: unknown key "lattitude"; did you mean "latitude"?'),
         (SITE_TOML.replace("latitude", "lat"), 'did you mean "latitude"?'),

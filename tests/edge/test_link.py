@@ -1,3 +1,4 @@
+import signal
 import subprocess
 from contextlib import closing
 
@@ -29,19 +30,18 @@ def test_version_5_is_used_where_the_broker_has_it(tmp_path, caplog, options, ve
     assert f"connected with MQTT {version}" in caplog.text
 
 
-def test_while_the_broker_is_down_readings_queue_and_forecasts_do_not(tmp_path, monkeypatch):
-    monkeypatch.setattr(links, "BACKLOG_MESSAGES", 50)
+def test_while_the_broker_is_down_readings_queue_and_forecasts_do_not(tmp_path):
     broker, received = Broker(tmp_path, "allow_anonymous true"), []
     connector = Connector(config.Broker("127.0.0.1", broker.port), "agent", WILL)
     with closing(links.Link(connector, ["t/#"], received.append)) as link:
-        for number in range(60):
+        for number in range(30):
             link.publish(Message("t/readings", b"%d" % number))
             link.publish(Message("t/forecast", b"%d" % number, retain=True))
-        eventually(lambda: link.dropped == 10 and link.problem)
+        eventually(lambda: link.problem)
         with broker:
-            eventually(lambda: len(received) == 51)
-    assert [(m.topic, int(m.payload)) for m in received] == [("t/forecast", 59)] + [
-        ("t/readings", n) for n in range(10, 60)
+            eventually(lambda: len(received) == 31)
+    assert [(m.topic, int(m.payload)) for m in received] == [("t/forecast", 29)] + [
+        ("t/readings", n) for n in range(30)
     ]
 
 
@@ -54,11 +54,38 @@ def test_retained_topics_return_after_the_broker_restarts_empty(broker):
             assert eventually(lambda: subscriber.texts("forecast"))[0] == "1"
 
 
-def test_a_refused_publish_is_reported(tmp_path):
-    (tmp_path / "acl").write_text("topic readwrite other/#\n")
-    with Broker(tmp_path, f"allow_anonymous true\nacl_file {tmp_path}/acl") as broker, link_to(broker) as link:
-        link.publish(Message("t/forecast", b"1", retain=True))
-        assert "access rules" in eventually(lambda: link.refused and link.problem)
+def test_refused_readings_are_reported_and_arrive_in_order_once_allowed(tmp_path, monkeypatch):
+    monkeypatch.setattr(links, "REFUSED_RETRY_SECONDS", 0.05)
+    (acl := tmp_path / "acl").write_text("topic read #\n")
+    with Broker(tmp_path, f"allow_anonymous true\nacl_file {acl}") as broker, link_to(broker) as link:
+        for number in range(5):
+            link.publish(Message("t/readings", b"%d" % number))
+        assert "access rules" in eventually(lambda: link.refused > 2 and link.problem)
+        with Subscriber(broker.port) as subscriber:
+            acl.write_text("topic readwrite #\n")
+            broker.process.send_signal(signal.SIGHUP)
+            eventually(lambda: link.delivered == len(subscriber.messages) == 5)
+        assert (subscriber.texts("readings"), link.problem) == (list("01234"), None)
+
+
+def test_a_payload_over_the_brokers_limit_holds_up_nothing_else(tmp_path):
+    with Broker(tmp_path, "allow_anonymous true\nmax_packet_size 2000") as broker, link_to(broker) as link:
+        link.publish(Message("t/forecast", b"1" * 3000, retain=True))
+        link.publish(Message("t/readings", b"1"))
+        assert "max_packet_size" in eventually(lambda: link.delivered and link.problem)
+
+
+def test_huge_and_deeply_nested_payloads_are_ignored(broker):
+    received, connector = [], Connector(config.Broker("127.0.0.1", broker.port), "watcher", None)
+    with (
+        Subscriber(broker.port, "other") as publisher,
+        closing(links.Link(connector, ["t/#"], received.append)) as link,
+    ):
+        link.publish(Message("t/ready", b"0"))
+        eventually(lambda: received)
+        for payload in (b"1" * (1024 * 1024 + 1), b"[" * 17, b'["[[[[[[[[[[[[[[[[[[[["]'):
+            publisher.client.publish("t/x", payload, qos=1)
+        assert eventually(lambda: received[1:])[0].payload.startswith(b'["')
 
 
 @pytest.fixture
@@ -90,6 +117,13 @@ def test_tls_and_password(tmp_path, guarded, caplog, password, trusted, problem)
         eventually(lambda: link.online.is_set() or link.problem)
         assert problem in link.problem if problem else link.online.is_set()
     assert "sesame" not in caplog.text
+
+
+def test_the_password_may_be_a_systemd_credential(tmp_path, guarded, monkeypatch):
+    (tmp_path / "sunahead-mqtt-password").write_text("open sesame")
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
+    with link_to(guarded, username="roof", tls=True, ca_file=tmp_path / "ca.pem") as link:
+        assert link.online.wait(20)
 
 
 @pytest.mark.parametrize("key", ["password_file", "ca_file", "cert_file"])

@@ -1,57 +1,162 @@
 import gzip
 import sqlite3
 from contextlib import closing
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from sunahead.errors import InputError
-from sunahead.files import replacing
+from sunahead.readings import database as databases
+from sunahead.readings.database import FILE_NAME, Database
+from sunahead.readings.entry import Setting
 from sunahead.readings.series import Reading
-from sunahead.readings.store import FILE_NAME, Store
-from support.sites import SITE_TOML
+from sunahead.readings.store import Store
+from sunahead.times import DAY, HOUR
+from support.sites import START, configured
 
 READINGS = [Reading(0, 60, {"power_w": 0.0}), Reading(60, 120, {"ghi_wm2": 7.5}), Reading(300, 360, {"power_w": 2.0})]
+TRUSTED = Setting(boot=1, offset=0, trusted=True)
 
 
 @pytest.fixture
 def config(tmp_path):
-    (tmp_path / "c.toml").write_text(SITE_TOML + '[storage]\ndirectory = "state ?#"')
-    return tmp_path / "c.toml"
+    return configured(tmp_path)
 
 
-def test_readings_outlive_the_store_and_keep_missing_apart_from_zero(tmp_path):
-    with closing(Store(tmp_path)) as store:
-        store.add(READINGS)
-    with closing(Store(tmp_path)) as store:
-        assert list(store) == READINGS
+def fill(config, readings, setting=TRUSTED):
+    with closing(Store(config, setting)) as store:
+        for reading in readings:
+            store.add(reading, 0)
+
+
+def on_disk(config):
+    with closing(Database(config.storage_directory, read_only=True)) as database:
+        return list(database)
+
+
+def minutes(first, count):
+    return [Reading(first + 60 * n, first + 60 * n + 60, {"power_w": float(n)}) for n in range(count)]
+
+
+def test_readings_outlive_the_store_and_keep_missing_apart_from_zero(config):
+    fill(config, READINGS)
+    with closing(Store(config, TRUSTED)) as store:
         np.testing.assert_equal(store.between(0, 120)["power_w"], [0, np.nan])
         assert list(store.between(60, 359)) == READINGS[1:2]
 
 
-def test_an_interval_seen_twice_is_one_row_that_loses_nothing(tmp_path):
-    with closing(Store(tmp_path)) as store:
-        store.add([READINGS[0], Reading(0, 60, {"power_w": 9, "ghi_wm2": 1})])
-        assert list(store) == [Reading(0, 60, {"power_w": 0, "ghi_wm2": 1})]
+def test_a_power_cut_at_any_moment_loses_less_than_five_minutes(config):
+    with closing(Store(config, TRUSTED)) as store:
+        kept = []
+        for now in range(START, START + HOUR, 10):
+            if now % 60 == 0:
+                store.add(Reading(now - 60, now, {"power_w": 1}), now)
+            store.tend(now, now)
+            kept.append(max((reading.end for reading in on_disk(config)), default=START - 60))
+            assert now + 10 - kept[-1] <= 300
+            assert store.between(now - 2 * DAY - HOUR, now).end[-1] == now // 60 * 60
+    assert len(set(kept)) <= 16  # and it does not wear the card with a commit for each row
 
 
-def test_a_newer_schema_is_refused_untouched(tmp_path):
-    Store(tmp_path).close()
-    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as database:
+def test_an_interval_seen_twice_is_one_row(config):
+    fill(config, [READINGS[0], Reading(0, 60, {"power_w": 9})])
+    assert on_disk(config) == READINGS[:1]
+
+
+def test_a_newer_schema_is_refused_untouched(config):
+    fill(config, READINGS)
+    with closing(sqlite3.connect(path := config.storage_directory / FILE_NAME)) as database:
         assert database.execute("PRAGMA user_version").fetchone()[0] >= 1
         database.execute("PRAGMA user_version = 99")
-    before = (tmp_path / FILE_NAME).read_bytes()
+    before = path.read_bytes()
     with pytest.raises(InputError, match="schema version 99"):
-        Store(tmp_path)
-    assert (tmp_path / FILE_NAME).read_bytes() == before
+        Store(config, TRUSTED)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: data[: len(data) // 2],
+        lambda _: b"",
+        lambda data: bytes(len(data)),
+        lambda data: data[:9000] + bytes(4000) + data[13000:],
+    ],
+    ids=["truncated", "emptied", "zeroed", "zeroed in the middle"],
+)
+def test_a_damaged_database_is_set_aside_and_a_new_one_begun(config, damage):
+    path = config.storage_directory / FILE_NAME
+    for number in (1, 2):
+        fill(config, minutes(START, 1000))
+        path.write_bytes(damaged := damage(path.read_bytes()))
+        fill(config, READINGS)
+        assert on_disk(config) == READINGS
+        assert (config.storage_directory / f"damaged-{number}" / FILE_NAME).read_bytes() == damaged
+    with closing(Store(config, TRUSTED)) as store:
+        assert store.report() == {"state": "ok", "problem": None, "set_aside": ["damaged-1", "damaged-2"]}
+
+
+def test_damage_that_is_met_while_running(config, monkeypatch):
+    monkeypatch.setattr("sunahead.readings.store.VERIFIED_BYTES", 0)
+    fill(config, minutes(START, 1000))
+    data = (path := config.storage_directory / FILE_NAME).read_bytes()
+    path.write_bytes(data[:9000] + bytes(9000) + data[18000:])
+    with closing(Store(config, TRUSTED)) as store:
+        store.add(READINGS[0], 0)
+        assert list(store.between(0, START + DAY)) == READINGS[:1]
+    assert on_disk(config) == READINGS[:1]
+    assert (config.storage_directory / "damaged-1").is_dir()
+
+
+def test_a_disk_that_cannot_be_written_is_logged_once_and_tried_again(config, caplog):
+    config.storage_directory.write_text("a file in the way, which stops even root")
+    with closing(Store(config, TRUSTED)) as store:
+        for number, reading in enumerate(READINGS):
+            store.add(reading, 300 * number)
+            store.tend(0, 300 * number)
+        assert (store.report()["state"], list(store.between(0, DAY))) == ("failing", READINGS)
+        assert len(caplog.records) == 1
+        config.storage_directory.unlink()
+        store.tend(0, 1000)
+        assert (store.report()["state"], on_disk(config)) == ("ok", READINGS)
+
+
+@pytest.mark.parametrize(("trusted", "left"), [(True, 1), (False, 11)])
+def test_old_readings_go_but_not_on_the_word_of_a_doubtful_clock(config, trusted, left):
+    with closing(Store(replace(config, keep_days=62), replace(TRUSTED, trusted=trusted))) as store:
+        for reading in minutes(START - 63 * DAY, 10) + minutes(START - 61 * DAY, 1):
+            store.add(reading, 0)
+        for entry in store.next_unsent(99):
+            store.mark_sent(entry, store.generation)
+        store.tend(START, 1000)
+    assert len(on_disk(config)) == left
+
+
+def test_the_outbox_and_the_database_are_bounded(config, monkeypatch):
+    monkeypatch.setattr(databases, "MOST_UNSENT_ROWS", 5)
+    monkeypatch.setattr(databases, "MOST_ROWS", 8)
+    with closing(Store(config, TRUSTED)) as store:
+        for reading in (readings := minutes(START, 12)):
+            store.add(reading, 0)
+        store.tend(START, 1000)
+        assert ([entry.reading for entry in store.next_unsent(99)], store.dropped) == (readings[-5:], 7)
+    assert on_disk(config) == readings[-8:]
+
+
+def test_a_step_while_the_agent_is_stopped_dates_that_boots_rows_anew(config):
+    fill(config, minutes(START, 1), Setting(boot=1, offset=100, trusted=False))
+    fill(config, minutes(START + 60, 1), Setting(boot=2, offset=500, trusted=False))
+    fill(config, [], Setting(boot=2, offset=500 + HOUR + 7, trusted=True))
+    fill(config, [], Setting(boot=2, offset=0, trusted=False))
+    assert [reading.start - START for reading in on_disk(config)] == [0, HOUR + 60]
 
 
 @pytest.mark.parametrize(("name", "decode"), [("h.csv", bytes), ("h.csv.gz", gzip.decompress)])
 def test_export_beside_a_running_agent(tmp_path, sunahead, config, name, decode):
-    with closing(Store(tmp_path / "state ?#")) as store:
-        store.add(READINGS)
-        sunahead("export", "--config", config, "--out", tmp_path / name)
+    fill(config, READINGS)
+    with closing(Store(config, TRUSTED)):
+        sunahead("export", "--config", config.path, "--out", tmp_path / name)
     assert decode((tmp_path / name).read_bytes()).decode().splitlines() == [
         "time,power_w,ghi_wm2",
         "1970-01-01T00:00:00Z,0.0,",
@@ -61,26 +166,7 @@ def test_export_beside_a_running_agent(tmp_path, sunahead, config, name, decode)
 
 
 def test_export_explains_an_absent_store_and_never_overwrites_it(tmp_path, sunahead, config):
-    assert "run the agent first" in sunahead("export", "--config", config, "--out", tmp_path / "h.csv", status=2)
-    with closing(Store(tmp_path / "state ?#")) as store:
-        assert "is also an input" in sunahead("export", "--config", config, "--out", store.path, status=2)
-
-
-def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):
-    def interrupted():
-        with replacing(path) as out:
-            out.write("half of the new")
-            raise KeyboardInterrupt
-
-    (path := tmp_path / "model.json").write_text("old")
-    with pytest.raises(KeyboardInterrupt):
-        interrupted()
-    assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"model.json": "old"}
-
-
-def test_standard_output_is_appended_to_and_never_replaced(tmp_path):
-    with (tmp_path / "log").open("a") as log:
-        print("old", file=log, flush=True)
-        with replacing(Path(f"/dev/fd/{log.fileno()}")) as out:
-            out.write("new")
-    assert (tmp_path / "log").read_text() == "old\nnew"
+    assert "run the agent first" in sunahead("export", "--config", config.path, "--out", tmp_path / "h.csv", status=2)
+    fill(config, READINGS)
+    out = config.storage_directory / FILE_NAME
+    assert "is also an input" in sunahead("export", "--config", config.path, "--out", out, status=2)

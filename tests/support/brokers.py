@@ -25,7 +25,7 @@ class Broker:
         self.port, self.embedded = free_port(), embedded or not MOSQUITTO
         self._conf, self._running = folder / "mosquitto.conf", ExitStack()
         self._conf.write_text(
-            f"user {getpass.getuser()}\nmax_queued_messages 100000\nlistener {self.port} {HOST}\n"
+            f"user {getpass.getuser()}\nmax_queued_messages 100000\nset_tcp_nodelay true\nlistener {self.port} {HOST}\n"
             + (settings or "allow_anonymous true\n")
         )
 
@@ -33,7 +33,7 @@ class Broker:
         if self.embedded:
             self._running.enter_context(embedded_broker(self.port))
             return self
-        process = subprocess.Popen([MOSQUITTO, "-c", self._conf], stderr=subprocess.DEVNULL)
+        self.process = process = subprocess.Popen([MOSQUITTO, "-c", self._conf], stderr=subprocess.DEVNULL)
         self._running.enter_context(process)
         self._running.callback(process.kill)
         eventually(self._listens)

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from sunahead import config
 from sunahead.readings.history import write_history
 from sunahead.readings.series import Series
 from sunahead.site import Site
@@ -21,6 +22,11 @@ capacity_w = 5000
 """
 START = from_iso("2026-04-01")
 TRAINED_UNTIL = START + 50 * DAY
+
+
+def configured(folder, more=""):
+    (folder / "c.toml").write_text(f'{SITE_TOML}[storage]\ndirectory = "state ?#"\n{more}')
+    return config.load(folder / "c.toml")
 
 
 def without(series, *names):

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from sunahead import config as configs
-from sunahead.readings.store import Store
+from sunahead.readings.database import Database
+from sunahead.readings.entry import Entry
 from sunahead.times import DAY, from_iso, iso
 from sunahead_trainer import cli
 from sunahead_trainer.history.load import load
@@ -43,8 +44,8 @@ def test_the_agent_equals_the_backtest_on_three_real_days(bangkok, broker, train
     with ExitStack() as stack:
         subscriber = stack.enter_context(Subscriber(broker.port))
         simulator, command = stack.enter_context(simulation(*common, "--speed", "max", "--dir", tmp_path / "sim"))
-        with closing(Store(tmp_path / "sim")) as store:
-            store.add(series.between(0, start))
+        with closing(Database(tmp_path / "sim")) as database:
+            database.add(Entry(reading, sent=True) for reading in series.between(0, start))
         assert stack.enter_context(running(*command)).wait(240) == simulator.wait(30) == 0
         eventually(lambda: "offline" in subscriber.texts("availability"))
 

@@ -9,6 +9,7 @@ import pytest
 from sunahead import config
 from sunahead.forecast import Forecaster
 from sunahead.models import file
+from sunahead.readings.entry import Setting
 from sunahead.readings.store import Store
 from sunahead.times import DAY, HOUR, MINUTE, from_iso
 from sunahead_trainer.evaluation.backtest import backtest
@@ -20,7 +21,7 @@ from sunahead_trainer.fitting.recipe import parse_method
 from sunahead_trainer.history.load import load
 from sunahead_trainer.progress import silent
 from support.needs import ROOT, reference_site
-from support.sites import SITE, TRAINED_UNTIL, changed, scrambled_after
+from support.sites import SITE, TRAINED_UNTIL, changed, configured, scrambled_after
 
 STEP = 15 * MINUTE
 METHODS = [
@@ -54,10 +55,13 @@ def replayed(model, series):
 def test_the_agent_with_the_file_and_a_store_equals_the_trainer(models, series, tmp_path):
     table = replayed(models[0], series)
     table = table[table[:, 2] > 0]
-    with closing(Store(tmp_path)) as store:
+    with closing(Store(configured(tmp_path), Setting(0, 0, trusted=True))) as store:
         agent, stored = Forecaster(SITE, models[1], store), 0
         for issued, start, *watts in table[:: len(table) // 12]:
-            store.add(series.between(stored, stored := int(issued)))
+            for reading in series.between(stored, stored := int(issued)):
+                store.add(reading, 0)
+                if reading.end % (2 * DAY) == 0:
+                    store.commit()
             forecast = agent.issue(stored, STEP, 300)
             slot = forecast.start.tolist().index(start)
             assert watts == pytest.approx(

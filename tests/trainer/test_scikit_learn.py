@@ -70,7 +70,7 @@ def test_classes_that_differ_are_kept_and_classes_that_do_not_are_merged():
     inputs[:, 0] = (kind := rng.integers(5, size=3000)) / 10
     distinct, alike = ((-1) ** kind * inputs[:, 1], np.sin(2 * inputs[:, 1]) * inputs[:, 2])
     counts = [
-        len(svr_classes.fit(task(Examples(inputs, targets, np.ones(3000)), "svr-classes")).experts)
+        len(svr_classes.fit(task(Examples(inputs, targets, np.ones(3000)), "svr-classes", optimizer="pso")).experts)
         for targets in (distinct, alike)
     ]
     assert counts[0] == 5 > counts[1]

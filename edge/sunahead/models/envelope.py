@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sunahead.errors import InputError, excerpt
+from sunahead.limits import DEEPEST, is_too_deep
 from sunahead.site import Site
 from sunahead.table import Table
 
@@ -37,6 +38,8 @@ def seal(site: Site, content: Mapping[str, Any]) -> str:
 def unseal(text: str, site: Site, name: str, read: Callable[[Table], T]) -> T:
     """Check the envelope around `read`. The checksum comes last, because `read` can say where the damage is."""
     try:
+        if is_too_deep(text):
+            raise InputError(f"{name}: is nested more than {DEEPEST} deep")
         root = Table(json.loads(text), name)
         if root.values.get("format") != FORMAT:
             root.fail(f'is not a Sunahead model: it lacks "format": "{FORMAT}"')
@@ -48,8 +51,8 @@ def unseal(text: str, site: Site, name: str, read: Callable[[Table], T]) -> T:
             root.fail("id does not match the content, so the file was changed after training")
     except json.JSONDecodeError as error:
         raise InputError(f"{name}: line {error.lineno}, column {error.colno}: is not valid JSON; {_REMEDY}") from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{name}: is nested too deeply or holds an endless number; {_REMEDY}") from None
+    except ValueError:
+        raise InputError(f"{name}: holds an endless number; {_REMEDY}") from None
     except _MismatchError:
         raise
     except InputError as error:

@@ -1,19 +1,31 @@
 """One connection to the broker: credentials, TLS, and MQTT 5 or 3.1.1."""
 
+import logging
+import os
 import ssl
 from dataclasses import dataclass
+from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from sunahead.config import Broker
 from sunahead.errors import InputError
 from sunahead.files import read_text
+from sunahead.limits import is_too_deep
+from sunahead.tally import Tally
+
+_tally = Tally(logging.getLogger(__name__))
 
 KEEPALIVE_SECONDS = 30
 UNSUPPORTED_VERSION = 132
+LARGEST_PAYLOAD_BYTES = 1024 * 1024
+CREDENTIAL = "sunahead-mqtt-password"
+CREDENTIAL_STORE = "/etc/credstore"
 
 
 @dataclass(frozen=True)
@@ -29,6 +41,7 @@ class Answered:
 
     refusal: str | None
     wrong_version: bool
+    largest_packet_bytes: int | None
 
 
 @dataclass(frozen=True)
@@ -53,9 +66,13 @@ class Connector:
     def __init__(self, broker: Broker, client_id: str, will: Message | None) -> None:
         self.broker, self._client_id, self._will = broker, client_id, will
         self._password = None
-        if broker.password_file:
-            self._password = read_text(broker.password_file, 4096, "the broker's password file").rstrip("\r\n")
+        # Outside the service, as for `sudo sunahead check`, the credential is where systemd would take it from.
+        credential = Path(os.environ.get("CREDENTIALS_DIRECTORY", CREDENTIAL_STORE), CREDENTIAL)
+        if path := broker.password_file or (credential if broker.username and os.access(credential, os.R_OK) else None):
+            self._password = read_text(path, 4096, "the broker's password file").rstrip("\r\n")
         self._tls = _tls_context(broker) if broker.tls else None
+        certificates = filter(None, (broker.ca_file, broker.cert_file, broker.key_file))
+        self.credentials = hash((self._password, *(certificate.read_bytes() for certificate in certificates)))
 
     def connect(self, version_5: bool, events: SimpleQueue[Any]) -> Client:
         """A client that never reconnects. Its callbacks only queue events: one that raised would kill paho's thread."""
@@ -65,13 +82,17 @@ class Connector:
             protocol=MQTTv5 if version_5 else MQTTv311,
             reconnect_on_failure=False,
         )
-        client.on_connect = lambda _c, _u, _f, code, _p: events.put(
-            Answered(str(code) if code.is_failure else None, code.value == UNSUPPORTED_VERSION)
+        client.on_connect = lambda _c, _u, _f, code, offer: events.put(
+            Answered(
+                str(code) if code.is_failure else None,
+                code.value == UNSUPPORTED_VERSION,
+                getattr(offer, "MaximumPacketSize", None),
+            )
         )
         client.on_publish = lambda _c, _u, mid, code, _p: events.put(
             Acknowledged(mid, str(code) if code.is_failure else None)
         )
-        client.on_message = lambda _c, _u, m: events.put(Received(Message(m.topic, bytes(m.payload), m.retain)))
+        client.on_message = lambda _c, _u, m: _receive(Message(m.topic, bytes(m.payload), m.retain), events)
         client.on_disconnect = lambda *_: events.put(Closed())
         client.suppress_exceptions = True
         client.max_queued_messages_set(1000)
@@ -81,9 +102,18 @@ class Connector:
             client.tls_set_context(self._tls)
         if self._will:
             client.will_set(self._will.topic, self._will.payload, qos=1, retain=self._will.retain)
-        client.connect(self.broker.host, self.broker.port, KEEPALIVE_SECONDS)
+        limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        limits.MaximumPacketSize = LARGEST_PAYLOAD_BYTES + 1024
+        client.connect(self.broker.host, self.broker.port, KEEPALIVE_SECONDS, properties=limits if version_5 else None)
         client.loop_start()
         return client
+
+
+def _receive(message: Message, events: SimpleQueue[Any]) -> None:
+    if len(message.payload) > LARGEST_PAYLOAD_BYTES or is_too_deep(message.payload.decode(errors="replace")):
+        _tally.note("ignored", f"ignored a message on {message.topic} that is too large or nested too deeply")
+    else:
+        events.put(Received(message))
 
 
 def _tls_context(broker: Broker) -> ssl.SSLContext:

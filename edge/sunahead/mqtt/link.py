@@ -16,14 +16,17 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import MQTTErrorCode
 
 from sunahead.mqtt.client import KEEPALIVE_SECONDS, Acknowledged, Answered, Closed, Connector, Message, Received
+from sunahead.tally import Tally
 
 log = logging.getLogger(__name__)
 
-BACKLOG_MESSAGES = 10_080  # a week of one-minute readings
-WINDOW_MESSAGES = 20
-LONGEST_RETRY_SECONDS = 15.0
+SHORTEST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 0.25, 15.0
 FIRST_ANSWER_SECONDS = 3.0
+REFUSED_RETRY_SECONDS = 5.0
+UNANSWERED_SECONDS = 90.0
+STUCK_SECONDS = 300.0
 FAREWELL_SECONDS = 3.0
+HEADER_BYTES = 12
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,11 @@ _Event = Message | Answered | Acknowledged | Received | Closed | _Stop
 
 
 class Link:
-    """A retained message replaces the one before it and is sent again on each connection. Others queue, in order."""
+    """A retained message replaces the one before it, and is sent again on each connection.
+
+    Any other waits its turn, and is sent until the broker takes it, one at a time so that a refusal cannot reorder
+    them. `delivered` counts those. The caller bounds how many wait.
+    """
 
     def __init__(
         self,
@@ -49,11 +56,15 @@ class Link:
         self._retained: dict[str, Message] = {}
         self._backlog: deque[Message] = deque()
         self._in_flight: dict[int, Message] = {}
+        self._refused_topics: set[str] = set()
         self._version_5, self._stopping = True, False
         self._patience_seconds = FIRST_ANSWER_SECONDS
+        self._answer: Answered | None = None
+        self._beat_at = self._heard_at = self._resume_at = time.monotonic()
+        self._tally = Tally(log)
         self.online = threading.Event()
         self.problem: str | None = None
-        self.refused = self.dropped = 0
+        self.refused = self.delivered = 0
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
         self._thread.start()
 
@@ -61,39 +72,41 @@ class Link:
         self._events.put(message)
 
     def is_alive(self) -> bool:
-        return self._thread.is_alive()
+        """A broker that is down does not count against it."""
+        return self._thread.is_alive() and time.monotonic() - self._beat_at < STUCK_SECONDS
 
     def close(self) -> None:
-        """Give what was published a moment to arrive, and disconnect."""
+        """Give the retained messages a moment to arrive, and disconnect."""
         self._events.put(_Stop())
         self._thread.join(FAREWELL_SECONDS + 1)
 
     def _run(self) -> None:
-        delay = 0.25
+        delay = SHORTEST_RETRY_SECONDS
         while not self._stopping:
+            began = time.monotonic()
             try:
                 client = self._connector.connect(self._version_5, self._events)
             except (OSError, ValueError) as error:
-                self._report(f"cannot connect ({error})")
+                self._report(f"cannot connect ({error}); check host and port, and that the broker is running")
             else:
-                if self._converse(client):
-                    delay = 0.25
+                self._converse(client)
+                if self._answer and time.monotonic() - began > LONGEST_RETRY_SECONDS:
+                    delay = SHORTEST_RETRY_SECONDS
             self._idle(delay)
             delay = min(2 * delay, LONGEST_RETRY_SECONDS)
 
-    def _converse(self, client: Client) -> bool:
-        """Serve one connection to its end. True if it lasted."""
-        began = time.monotonic()
-        deadline: float | None = began + self._patience_seconds
-        answer: Answered | None = None
+    def _converse(self, client: Client) -> None:
+        """Serve one connection to its end."""
+        self._answer, give_up_at = None, time.monotonic() + self._patience_seconds
         while not (self._stopping and self.online.is_set() and not self._in_flight):
-            match event := self._next_event(deadline):
-                case None | Closed():
+            match event := self._next_event(min(give_up_at, time.monotonic() + REFUSED_RETRY_SECONDS)):
+                case Closed():
                     break
                 case Answered():
-                    if (answer := event).refusal:
+                    self._answer = event
+                    if event.refusal:
                         break
-                    deadline = deadline if self._stopping else None
+                    give_up_at = give_up_at if self._stopping else float("inf")
                     self._greet(client)
                 case Acknowledged():
                     self._acknowledge(event)
@@ -104,37 +117,41 @@ class Link:
                     if event.retain and self.online.is_set():
                         self._send(client, event)
                 case _Stop():
-                    self._stopping, deadline = True, time.monotonic() + FAREWELL_SECONDS
-            while self.online.is_set() and self._backlog and len(self._in_flight) < WINDOW_MESSAGES:
-                self._send(client, self._backlog.popleft())
-        self._part(client, answer)
-        return time.monotonic() - began > LONGEST_RETRY_SECONDS
+                    self._stopping, give_up_at = True, time.monotonic() + FAREWELL_SECONDS
+            # paho's own thread can die and leave the client looking connected. Only acknowledgements prove it.
+            if self._beat_at >= give_up_at or (self._in_flight and self._beat_at - self._heard_at > UNANSWERED_SECONDS):
+                break
+            ready = self.online.is_set() and not self._stopping and self._beat_at >= self._resume_at
+            if ready and self._backlog and all(message.retain for message in self._in_flight.values()):
+                self._send(client, self._backlog[0])
+        self._part(client)
 
     def _greet(self, client: Client) -> None:
-        log.info("broker %s: connected with MQTT %s", self._address, "5" if self._version_5 else "3.1.1")
+        version = "5" if self._version_5 else "3.1.1"
+        self._tally.note(version, f"broker {self._address}: connected with MQTT {version}", logging.INFO)
         self.problem = None
+        self._refused_topics.clear()
         for topic in self._subscriptions:
             client.subscribe(topic, qos=1)
         for message in self._retained.values():
             self._send(client, message)
         self.online.set()
 
-    def _part(self, client: Client, answer: Answered | None) -> None:
+    def _part(self, client: Client) -> None:
         self.online.clear()
         client.disconnect()
         client.loop_stop()
-        self._backlog.extendleft(reversed([message for message in self._in_flight.values() if not message.retain]))
         self._in_flight.clear()
         if self._stopping:
             return
-        if answer is None or answer.wrong_version:
+        if self._answer is None or self._answer.wrong_version:
             # An old broker may refuse version 5, hang up or stall. If 3.1.1 fails too, 5 gets its turn again.
             if not self._version_5:
                 self._report("does not answer the login; check the port, and whether it needs tls")
                 self._patience_seconds = min(2 * self._patience_seconds, KEEPALIVE_SECONDS)
             self._version_5 = not self._version_5
-        elif answer.refusal:
-            self._report(f"refuses the login ({answer.refusal}); check username and password_file")
+        elif self._answer.refusal:
+            self._report(f"refuses the login ({self._answer.refusal}); check the username and the password")
         else:
             self._report("the connection was lost")
             self._version_5 = True
@@ -147,35 +164,53 @@ class Link:
                 self._keep(event)
             self._stopping = isinstance(event, _Stop)
 
-    def _next_event(self, deadline: float | None) -> _Event | None:
+    def _next_event(self, deadline: float) -> _Event | None:
         try:
-            return self._events.get(timeout=None if deadline is None else max(deadline - time.monotonic(), 0))
+            return self._events.get(timeout=max(deadline - time.monotonic(), 0))
         except Empty:
             return None
+        finally:
+            self._beat_at = time.monotonic()
 
     def _keep(self, message: Message) -> None:
         if message.retain:
             self._retained[message.topic] = message
-            return
-        self._backlog.append(message)
-        if len(self._backlog) > BACKLOG_MESSAGES:
-            self._backlog.popleft()
-            self.dropped += 1
+        else:
+            self._backlog.append(message)
 
     def _send(self, client: Client, message: Message) -> None:
+        limit = self._answer and self._answer.largest_packet_bytes
+        if limit and len(message.payload) + len(message.topic.encode()) + HEADER_BYTES > limit:
+            # The broker would hang up on it, on every connection, and nothing behind it would get through.
+            self._refuse(message, f"it takes packets of up to {limit} bytes; raise its max_packet_size")
+            return
+        if not self._in_flight:
+            self._heard_at = time.monotonic()
         sent = client.publish(message.topic, message.payload, qos=1, retain=message.retain)
-        if (
-            sent.rc != MQTTErrorCode.MQTT_ERR_QUEUE_SIZE
-        ):  # only a retained message can meet this, and a newer one follows
+        if sent.rc != MQTTErrorCode.MQTT_ERR_QUEUE_SIZE:
             self._in_flight[sent.mid] = message
 
     def _acknowledge(self, event: Acknowledged) -> None:
-        message = self._in_flight.pop(event.mid, None)
-        if message and event.refusal:
-            self.refused += 1
-            self._report(f"refuses what is published ({event.refusal}); check its access rules")
+        self._heard_at = self._beat_at
+        if (message := self._in_flight.pop(event.mid, None)) is None:
+            return
+        if event.refusal:
+            self._refuse(message, f"{event.refusal}; check its access rules")
+            return
+        self._refused_topics.discard(message.topic)
+        if not self._refused_topics:
+            self.problem = None
+        if not message.retain:
+            self._backlog.popleft()
+            self.delivered += 1
+
+    def _refuse(self, message: Message, reason: str) -> None:
+        self._report(f"refuses {message.topic}: {reason}")
+        self._refused_topics.add(message.topic)
+        self.refused += 1
+        if not message.retain:
+            self._resume_at = time.monotonic() + REFUSED_RETRY_SECONDS
 
     def _report(self, problem: str) -> None:
-        if problem != self.problem:
-            log.warning("broker %s: %s", self._address, problem)
+        self._tally.note(problem, f"broker {self._address}: {problem}")
         self.problem = problem

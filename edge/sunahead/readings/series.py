@@ -1,13 +1,14 @@
 """Interval means: one at a time as the agent makes them, and as columns for arithmetic."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from sunahead.arrays import Floats, Ints, ratio
+from sunahead.quantities import QUANTITIES
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,9 @@ class Reading:
     values: Mapping[str, float]
     night_zero: bool = False
 
+    def row(self) -> tuple[float | None, ...]:
+        return (self.start, self.end, *(self.values.get(name) for name in QUANTITIES))
+
 
 @dataclass(frozen=True)
 class Series:
@@ -30,6 +34,21 @@ class Series:
     start: Ints
     end: Ints
     columns: Mapping[str, Floats]
+
+    @classmethod
+    def of_rows(cls, parts: Sequence[Floats]) -> "Series":
+        """From blocks of rows like `Reading.row`, in any order. Of rows that end together, the first counts."""
+        rows = np.concatenate([np.empty((0, 2 + len(QUANTITIES))), *parts])
+        if (np.diff(rows[:, 1]) <= 0).any():
+            rows = rows[np.unique(rows[:, 1], return_index=True)[1]]
+        start, end, *columns = np.ascontiguousarray(rows.T)
+        return cls(start.astype(np.int64), end.astype(np.int64), dict(zip(QUANTITIES, columns, strict=True)))
+
+    def joined(self, readings: Sequence[Reading]) -> "Series":
+        if not readings:
+            return self
+        own = np.column_stack([self.start, self.end, *(self[name] for name in QUANTITIES)])
+        return Series.of_rows([own, np.array([reading.row() for reading in readings], dtype=np.float64)])
 
     def __len__(self) -> int:
         return len(self.start)

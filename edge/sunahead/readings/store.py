@@ -1,98 +1,188 @@
-"""The readings on disk, in SQLite."""
+"""The agent's readings, whatever the disk does.
 
-import sqlite3
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+New readings wait in memory and are committed every few minutes. If the disk fails they wait longer, and if the
+database is damaged it is set aside and a new one begun. Nothing here raises for either.
+"""
+
+import logging
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import count
+from typing import Any, TypeVar
 
 import numpy as np
 
-from sunahead.errors import InputError, SunaheadError
-from sunahead.quantities import QUANTITIES
+from sunahead.config import Config
+from sunahead.readings.database import FILE_NAME, Database, StoreError
+from sunahead.readings.entry import Entry, Setting
 from sunahead.readings.series import Reading, Series
+from sunahead.tally import Tally
+from sunahead.times import DAY, HOUR, MINUTE
 
-FILE_NAME = "sunahead.db"
-# Step n takes a database from schema version n to n + 1. A step that has been released is never edited.
-MIGRATIONS = (
-    """
-    CREATE TABLE readings (
-        start_s INTEGER NOT NULL, end_s INTEGER PRIMARY KEY,
-        power_w REAL, ghi_wm2 REAL, poa_wm2 REAL, temp_air_c REAL, temp_module_c REAL,
-        humidity_pct REAL, wind_speed_ms REAL, wind_direction_deg REAL, pressure_hpa REAL
-    );
-    """,
-)
-_COLUMNS = ", ".join(("start_s", "end_s", *QUANTITIES))
+log = logging.getLogger(__name__)
+T = TypeVar("T")
 
-
-class StoreError(SunaheadError):
-    pass
+# With the interval that is still open, a power cut then loses less than five minutes.
+LOSS_SECONDS = 270
+RETRY_SECONDS = MINUTE
+MOST_WAITING = 10_080
+# What a forecast looks back on is kept in memory, so that making one does not touch the disk.
+RECENT_SECONDS = 2 * DAY + 2 * HOUR
+# A larger file would delay the first forecast. Damage in it is found when it is met, or by `sunahead check`.
+VERIFIED_BYTES = 16 * 1024 * 1024
+NEVER = 2**62
 
 
 class Store:
-    def __init__(self, directory: Path, *, read_only: bool = False) -> None:
-        self.path = directory / FILE_NAME
-        try:
-            if not read_only:
-                directory.mkdir(parents=True, exist_ok=True)
-            elif not self.path.exists():
-                raise InputError(f"{self.path}: does not exist; run the agent first, or correct [storage] directory")
-        except OSError as error:
-            remedy = "run as a user who may, or change [storage] directory"
-            raise InputError(f"{directory}: cannot be used ({error.strerror}); {remedy}") from None
-        with self._explaining():
-            self._db = sqlite3.connect(f"{self.path.absolute().as_uri()}?mode={'ro' if read_only else 'rwc'}", uri=True)
-            (version,) = self._db.execute("PRAGMA user_version").fetchone()
-            if version > len(MIGRATIONS):
-                self._db.close()
-                raise InputError(f"{self.path}: has schema version {version}, from a newer Sunahead; upgrade this one")
-            if not read_only:
-                self._prepare(version)
+    """Times called `monotonic` only schedule commits."""
+
+    def __init__(self, config: Config, setting: Setting) -> None:
+        self._site, self._directory, self._keep_seconds = config.site, config.storage_directory, config.keep_days * DAY
+        self._patience = min(max(LOSS_SECONDS - config.average_seconds, 0), 9.5 * config.average_seconds)
+        self._setting, self._redating_due = setting, True
+        self._waiting: deque[Entry] = deque()
+        self._commit_at: float | None = None
+        self._prune_at = -np.inf
+        self._sent_through = 0
+        self._recent, self._recent_after = Series.of_rows([]), NEVER
+        self._fresh: list[Reading] = []
+        self._tally = Tally(log)
+        self._database: Database | None = None
+        self._writable = False
+        self._set_aside: list[str] = []
+        self.problem: str | None = None
+        self.unsent = self.dropped = self.generation = 0
+        self.commit()
+
+    def add(self, reading: Reading, monotonic: float) -> None:
+        self._waiting.append(Entry(reading, None if self._setting.trusted else self._setting))
+        self._fresh.append(reading)
+        self.unsent += 1
+        if len(self._waiting) > MOST_WAITING and not self._waiting.popleft().sent:
+            self.unsent, self.dropped = self.unsent - 1, self.dropped + 1
+        if self._commit_at is None:
+            self._commit_at = monotonic + self._patience
+
+    def follow(self, setting: Setting) -> None:
+        """The clock has stepped, or has gained or lost trust."""
+        self._setting, self._redating_due = setting, True
+        for entry in self._waiting:
+            entry.redate(self._site, setting)
+        self.commit()
+        self._recent_after = NEVER
+
+    def tend(self, now: float, monotonic: float) -> None:
+        if self._commit_at is None and (self.problem or self._sent_through):
+            self._commit_at = monotonic + (RETRY_SECONDS if self.problem else self._patience)
+        if self._commit_at is not None and monotonic >= self._commit_at:
+            self._commit_at = None if self.commit() else monotonic + RETRY_SECONDS
+            if not self.problem and monotonic >= self._prune_at:
+                self._prune_at = monotonic + 6 * HOUR
+                # A clock that is wrong must not be able to make everything look old.
+                before = int(now) - self._keep_seconds if self._setting.trusted else 0
+                given_up = self._trying(lambda database: database.prune(before), 0)
+                self.unsent, self.dropped = self.unsent - given_up, self.dropped + given_up
+
+    def commit(self) -> bool:
+        for _ in range(2):  # the second time is for a database that has just replaced a damaged one
+            if not self._writable:
+                self._open()
+            if self._writable and self._trying(self._write, False):
+                if self.problem:
+                    self._tally.note("recovered", "readings are being stored again", logging.INFO)
+                self.problem = None
+                return True
+            if self._database:
+                break
+        return False
 
     def close(self) -> None:
-        self._db.close()
-
-    def add(self, readings: Iterable[Reading]) -> None:
-        """Commit readings. An interval that is already there keeps its values, and gains any that it lacked."""
-        rows = ((r.start, r.end, *(r.values.get(name) for name in QUANTITIES)) for r in readings)
-        slots = ", ".join("?" * (2 + len(QUANTITIES)))
-        merge = ", ".join(f"{name} = coalesce({name}, excluded.{name})" for name in QUANTITIES)
-        with self._explaining(), self._db:
-            self._db.executemany(
-                f"INSERT INTO readings ({_COLUMNS}) VALUES ({slots}) ON CONFLICT (end_s) DO UPDATE SET {merge}", rows
-            )
+        self.commit()
+        self._let_go()
 
     def between(self, after: int, until: int) -> Series:
-        parts = [np.empty((0, 2 + len(QUANTITIES)))]
-        with self._explaining():
-            query = f"SELECT {_COLUMNS} FROM readings WHERE end_s > ? AND end_s <= ? ORDER BY end_s"
-            cursor = self._db.execute(query, (after, until))
-            while rows := cursor.fetchmany(512):
-                parts.append(np.array(rows, dtype=np.float64))
-        start, end, *columns = np.concatenate(parts).T
-        return Series(start.astype(np.int64), end.astype(np.int64), dict(zip(QUANTITIES, columns, strict=True)))
+        if until - after > RECENT_SECONDS - 2 * HOUR and after < self._recent_after:  # a forecast's own look back
+            self._recent, self._recent_after = self._read(after, NEVER), after
+            self._fresh.clear()
+        if after < self._recent_after:
+            return self._read(after, until)
+        if self._fresh:
+            self._recent_after = max(self._recent_after, min(after, self._fresh[-1].end - RECENT_SECONDS))
+            self._recent = self._recent.between(self._recent_after, NEVER).joined(self._fresh)
+            self._fresh.clear()
+        return self._recent.between(after, until)
 
-    def quantities(self) -> list[str]:
-        """Those that have ever had a value."""
-        with self._explaining():
-            counts = self._db.execute(f"SELECT {', '.join(f'count({q})' for q in QUANTITIES)} FROM readings").fetchone()
-        return [name for name, count in zip(QUANTITIES, counts, strict=True) if count]
+    def next_unsent(self, limit: int) -> list[Entry]:
+        """The oldest entries that have not been sent, in the order in which they were made."""
+        stored: list[Entry] = self._trying(lambda database: database.unsent(self._sent_through, limit), [])
+        if not (entries := stored + [entry for entry in self._waiting if not entry.sent]):
+            self.unsent = 0
+        return entries[:limit]
 
-    def __iter__(self) -> Iterator[Reading]:
-        with self._explaining():
-            for start, end, *values in self._db.execute(f"SELECT {_COLUMNS} FROM readings ORDER BY end_s"):
-                yield Reading(start, end, {q: v for q, v in zip(QUANTITIES, values, strict=True) if v is not None})
+    def mark_sent(self, entry: Entry, generation: int) -> None:
+        """`generation` is the store's when the entry was taken: its place means nothing in another database."""
+        entry.sent = True
+        if entry.seq is None or (generation == self.generation and self._database):
+            self._sent_through = entry.seq or self._sent_through
+            self.unsent = max(self.unsent - 1, 0)
 
-    def _prepare(self, version: int) -> None:
-        self._db.execute("PRAGMA journal_mode = WAL")
-        self._db.execute("PRAGMA synchronous = FULL")  # the power may go with the sun, every evening
-        for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
-            self._db.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+    def report(self) -> dict[str, Any]:
+        return {"state": "failing" if self.problem else "ok", "problem": self.problem, "set_aside": self._set_aside}
 
-    @contextmanager
-    def _explaining(self) -> Iterator[None]:
+    def _write(self, database: Database) -> bool:
+        if self._redating_due:
+            database.redate(self._site, self._setting)
+            self._redating_due = False
+        for entry, seq in zip(self._waiting, database.add(self._waiting, self._sent_through), strict=True):
+            entry.seq = seq
+        self._waiting.clear()
+        self._sent_through = 0
+        return True
+
+    def _read(self, after: int, until: int) -> Series:
+        stored = self._trying(lambda database: database.between(after, until), Series.of_rows([]))
+        return stored.joined([entry.reading for entry in self._waiting if after < entry.reading.end <= until])
+
+    def _trying(self, work: Callable[[Database], T], otherwise: T) -> T:
         try:
-            yield
-        except sqlite3.Error as error:
-            remedy = "check its permissions and the free space, or move it aside if it is damaged"
-            raise StoreError(f"{self.path}: {error}; {remedy}") from None
+            return work(self._database) if self._database else otherwise
+        except StoreError as error:
+            self._fail(error)
+            return otherwise
+
+    def _open(self) -> None:
+        self.generation += self._database is None
+        self._let_go()
+        try:
+            self._database = Database(self._directory)
+            if self._database.path.stat().st_size <= VERIFIED_BYTES:
+                self._database.verify()
+            self.unsent = self._database.count_unsent(self._sent_through) + sum(
+                not entry.sent for entry in self._waiting
+            )
+            self._writable = True
+        except StoreError as error:
+            self._fail(error)
+            if not self._database and not error.damaged:
+                with suppress(StoreError):  # what is there can still be forecast from
+                    self._database = Database(self._directory, read_only=True)
+        with suppress(OSError):
+            self._set_aside = sorted(folder.name for folder in self._directory.glob("damaged-*"))
+
+    def _fail(self, error: StoreError) -> None:
+        self.problem = str(error)
+        self._tally.note(self.problem, self.problem, logging.ERROR)
+        if error.damaged:
+            self._let_go()
+            self._sent_through = 0
+            with suppress(OSError):  # on a read-only disk it stays where it is, and is met again
+                folder = next(path for n in count(1) if not (path := self._directory / f"damaged-{n}").exists())
+                folder.mkdir()
+                for path in sorted(self._directory.glob(f"{FILE_NAME}*"), reverse=True):  # its log first
+                    path.rename(folder / path.name)
+
+    def _let_go(self) -> None:
+        if self._database:
+            self._database.close()
+        self._database, self._writable = None, False

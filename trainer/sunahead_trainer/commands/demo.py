@@ -19,8 +19,9 @@ from sunahead.errors import InputError, SunaheadError
 from sunahead.features import climate
 from sunahead.mqtt.client import Connector
 from sunahead.mqtt.link import Link
+from sunahead.readings.database import Database
+from sunahead.readings.entry import Entry
 from sunahead.readings.series import Series
-from sunahead.readings.store import Store
 from sunahead.times import DAY, HOUR, MINUTE, from_iso
 from sunahead_trainer.commands.common import read_history
 from sunahead_trainer.fitting.recipe import choose
@@ -100,8 +101,8 @@ def _last_full_day(config: Config, history: History) -> int:
 
 def _play_day(config: Config, series: Series, midnight: int, folder: Path) -> None:
     end = config.site.local_midnight(midnight, days_later=1)
-    with closing(Store(folder)) as store:  # as if the agent had been running for weeks
-        store.add(series.between(midnight - (climate.DAYS + 1) * DAY, midnight))
+    with closing(Database(folder)) as database:  # as if the agent had been running for weeks
+        database.add(Entry(r, sent=True) for r in series.between(midnight - (climate.DAYS + 1) * DAY, midnight))
 
     screen = terminal.console()
     viewer = Viewer(config, series, midnight, end)

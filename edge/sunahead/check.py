@@ -1,0 +1,132 @@
+"""Examine an installation: what is wrong, and how to mend it. It is safe beside a running agent."""
+
+import json
+import os
+import shutil
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+from sunahead import config as configs
+from sunahead import sun
+from sunahead.clock import SystemClock
+from sunahead.errors import InputError, SunaheadError
+from sunahead.models import configured
+from sunahead.mqtt.client import Connector, Message
+from sunahead.mqtt.link import Link
+from sunahead.probe import listen
+from sunahead.readings.database import FILE_NAME, Database
+from sunahead.times import iso
+
+BROKER_SECONDS = 8.0
+LEAST_FREE_BYTES = 50 * 1024 * 1024
+
+
+@dataclass(frozen=True)
+class Verdict:
+    level: Literal["ok", "note", "WRONG"]
+    text: str
+
+
+class Installation:
+    def __init__(self, path: Path, seconds: float) -> None:
+        self._config, self._seconds = configs.load(path), seconds
+        self._retained: dict[str, bytes] = {}
+
+    def config(self) -> Iterator[Verdict]:
+        config, site = self._config, self._config.site
+        yield Verdict("ok", f"site {site.id}, {site.capacity_w:,.0f} W at {site.latitude}, {site.longitude}")
+        if not any("power_w" in device.protocol.quantities for device in config.devices):
+            yield Verdict("note", "no device gives power_w, so the agent can learn nothing of this array")
+
+    def model(self) -> Iterator[Verdict]:
+        models = configured.load(self._config)
+        if (power := models.power).family == "persistence":
+            yield Verdict("note", "none yet, so forecasts are clear-sky persistence; train one after two weeks")
+        else:
+            yield Verdict("ok", f"{power.family} {power.id}, trained on data up to {power.training.get('until')}")
+            measured = {name for device in self._config.devices for name in device.protocol.quantities}
+            if absent := [name for name in power.sensors if name not in measured]:
+                yield Verdict("note", f"it was trained with {', '.join(absent)}, which no device gives")
+        if models.radiation:
+            yield Verdict("ok", f"daily radiation {models.radiation.id}")
+
+    def store(self) -> Iterator[Verdict]:
+        directory = self._config.storage_directory
+        existing = next(path for path in (directory, *directory.parents) if os.access(path, os.F_OK))
+        if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+            yield Verdict("WRONG", f"{directory} cannot be written; run this with sudo, or change [storage] directory")
+            return
+        free = shutil.disk_usage(existing).free
+        yield Verdict("ok" if free >= LEAST_FREE_BYTES else "WRONG", f"{directory} has {free >> 20:,} MiB free")
+        if (directory / FILE_NAME).exists():
+            with closing(Database(directory, read_only=True)) as database:
+                database.verify()
+                yield Verdict("ok", f"the database is sound; {database.count_unsent():,} readings wait to be sent")
+        for folder in sorted(directory.glob("damaged-*")):
+            yield Verdict("note", f"{folder} holds a damaged database that was set aside")
+
+    def clock(self) -> Iterator[Verdict]:
+        clock = SystemClock()
+        seen = f"{iso(clock.now())}, with the sun at {sun.elevation_deg(self._config.site, clock.now()):.0f} degrees"
+        if clock.setting().trusted:
+            yield Verdict("ok", f"synchronized: {seen}")
+        else:
+            yield Verdict("note", f"not synchronized: {seen}; enable NTP, or fit a real-time clock")
+
+    def broker(self) -> Iterator[Verdict]:
+        """It publishes one empty message, on a topic that nothing reads, to try the access rules."""
+        config, deadline = self._config, time.monotonic() + BROKER_SECONDS
+        topics = [config.topic(name) for name in ("availability", "status")]
+        with closing(Link(Connector(config.broker, "", None), topics, self._remember)) as link:
+            link.publish(Message(config.topic("check"), b""))
+            while not (link.delivered or link.problem) and time.monotonic() < deadline:
+                time.sleep(0.02)
+            address = f"{config.broker.host}:{config.broker.port}"
+            if link.delivered:
+                time.sleep(0.2)  # for the retained topics
+                yield Verdict("ok", f"{address} takes messages under {config.topic('')}")
+            else:
+                yield Verdict("WRONG", f"{address}: {link.problem or 'does not answer; check host and port'}")
+
+    def devices(self) -> Iterator[Verdict]:
+        for name, finding in listen(self._config, self._seconds).items():
+            if not finding.busy:
+                yield Verdict("ok" if finding.ok else "WRONG", f"{name}: {finding.text}")
+            elif state := self._agents_devices.get(name, {}).get("state"):
+                yield Verdict(
+                    "ok" if state in ("ok", "asleep") else "WRONG", f"{name}: {state!s}, says the running agent"
+                )
+            else:
+                yield Verdict("note", f"{name}: {finding.text}")
+
+    @cached_property
+    def _agents_devices(self) -> Any:
+        try:
+            online = self._retained.get("availability") == b"online"
+            return {name: dict(d) for name, d in json.loads(self._retained["status"])["devices"].items() if online}
+        except (ValueError, KeyError, TypeError, AttributeError):
+            return {}
+
+    def _remember(self, message: Message) -> None:
+        self._retained[message.topic.rpartition("/")[2]] = message.payload
+
+
+def check(path: Path, parts: Sequence[str], seconds: float) -> None:
+    """Every part is examined, whatever the earlier ones showed. Only a config that cannot be read stops it."""
+    installation, wrong, bad_input = Installation(path, seconds), [], False
+    for part in parts:
+        examine: Callable[[], Iterator[Verdict]] = getattr(installation, part)
+        try:
+            verdicts = list(examine())
+        except SunaheadError as error:
+            verdicts, bad_input = [Verdict("WRONG", str(error))], bad_input or isinstance(error, InputError)
+        for verdict in verdicts:
+            print(f"{verdict.level:<6}{part:<9}{verdict.text}", flush=True)
+        wrong += [part] * any(verdict.level == "WRONG" for verdict in verdicts)
+    if wrong:
+        raise (InputError if bad_input else SunaheadError)(f"to be mended: {', '.join(wrong)}")

@@ -1,0 +1,107 @@
+"""The agent as a long-running process: signals, reloads and the watchdog."""
+
+import faulthandler
+import logging
+import signal
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from sunahead import config as configs
+from sunahead.agent import Agent, availability
+from sunahead.clock import Clock, SimulatedClock, SystemClock
+from sunahead.config import Config
+from sunahead.errors import InputError, SunaheadError
+from sunahead.files import claiming
+from sunahead.models import configured
+from sunahead.models.configured import Models
+from sunahead.mqtt.client import Connector
+from sunahead.mqtt.link import Link
+from sunahead.supervision import Supervisor
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that is read from the user's files, and so all that can be wrong with them."""
+
+    config: Config
+    models: Models
+    connector: Connector
+
+    @classmethod
+    def read(cls, path: Path) -> "Setup":
+        config = configs.load(path)
+        # A fixed id lets the broker drop the dead connection after a power cut before its will can overwrite "online".
+        connector = Connector(config.broker, config.topic("agent"), will=availability(config, online=False))
+        return cls(config, configured.load(config), connector)
+
+    def keeps_connections_of(self, other: "Setup") -> bool:
+        """Whether only the forecast differs. Reopening a port restarts some loggers, so that is worth knowing."""
+        forecasting = ("step_seconds", "issue_every_seconds", "model_path", "radiation_model_path")
+        aligned = replace(self.config, **{name: getattr(other.config, name) for name in forecasting})
+        return aligned == other.config and self.connector.credentials == other.connector.credentials
+
+
+class Service:
+    def __init__(self, config_path: Path, simulator: Path | None) -> None:
+        self._stop = self._reload = False
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, self._on_signal)
+        self._setup: Setup = Setup.read(config_path)
+        self._clock: Clock = SimulatedClock(simulator) if simulator else SystemClock()
+        self._supervisor = Supervisor()
+
+    def run(self) -> None:
+        faulthandler.enable()  # the watchdog's SIGABRT then shows where the agent was stuck
+        while not self._stop:
+            config = self._setup.config
+            with ExitStack() as stack:
+                stack.enter_context(claiming(config.storage_directory))
+                link = stack.enter_context(closing(Link(self._setup.connector)))
+                log.info(
+                    "site %s: model %s, publishing under %s",
+                    config.site.id,
+                    self._setup.models.power.id,
+                    config.topic(""),
+                )
+                if not config.devices:
+                    log.warning("%s has no [[device]], so forecasts will rest on no readings", config.path)
+                if isinstance(self._clock, SimulatedClock):  # or simulated hours would pass during the handshake
+                    link.online.wait(10)
+                self._serve(stack.enter_context(closing(Agent(config, self._setup.models, link, self._clock))), link)
+
+    def _serve(self, agent: Agent, link: Link) -> None:
+        """Until it is time to stop, or to start again with other connections."""
+        agent.step()
+        self._supervisor.tell("READY=1")
+        while agent.wait(self._supervisor.ping_seconds) and not self._stop:
+            if self._reload and not self._reload_into(agent):
+                return
+            agent.step()
+            if not link.is_alive():
+                raise SunaheadError("the MQTT thread is dead or stuck; stopping, so that the service is started again")
+            self._supervisor.ping()
+        self._stop = True
+        self._supervisor.tell("STOPPING=1")
+
+    def _reload_into(self, agent: Agent) -> bool:
+        """False if the new setup needs a new agent. A setup that is wrong changes nothing."""
+        self._reload, old = False, self._setup
+        try:
+            self._setup = Setup.read(old.config.path)
+        except InputError as error:
+            log.error("not reloaded, and running as before: %s", error)
+            agent.reload_problem = str(error)
+            agent.hurry()
+            return True
+        log.info("reloaded %s", old.config.path)
+        agent.reload_problem = None
+        if in_place := self._setup.keeps_connections_of(old):
+            agent.use(self._setup.config, self._setup.models)
+        return in_place
+
+    def _on_signal(self, number: int, _frame: object) -> None:
+        self._reload |= number == signal.SIGHUP
+        self._stop |= number != signal.SIGHUP

@@ -1,0 +1,67 @@
+#!/bin/sh
+# Build a Debian image, boot it under qemu with no network, and run guest.sh in it. See docs/service.md.
+#
+#     systemd/vm/run.sh [bookworm | trixie] [amd64 | i386]
+#
+# Needs root, and the packages mmdebstrap, arch-test, qemu-system-x86 and e2fsprogs. The base system is kept in .vm for next time.
+set -eu
+cd "$(dirname "$0")/../.."
+suite=${1:-bookworm}
+arch=${2:-amd64}
+work=$PWD/.vm/$suite-$arch
+root=$work/root
+case $arch in
+amd64) qemu="qemu-system-x86_64" kernel=linux-image-amd64 ;;
+i386) qemu="qemu-system-i386" kernel=linux-image-686-pae ;;
+*) echo "run.sh: the architecture must be amd64 or i386" >&2 && exit 2 ;;
+esac
+
+if [ ! -e "$work/built" ]; then
+    rm -rf "$work"
+    mkdir -p "$work"
+    # The installer's own packages are only downloaded, so that it really has to install them.
+    packages=$(sed -n 's/^PACKAGES="\(.*\)"/\1/p' systemd/install.sh)
+    mmdebstrap --variant=apt --architectures="$arch" --skip=cleanup/apt/lists,cleanup/apt/cache \
+        --include="systemd-sysv,udev,dbus,kmod,$kernel,mosquitto,mosquitto-clients" \
+        --customize-hook="chroot \"\$1\" apt-get clean" \
+        --chrooted-customize-hook="apt-get install -y -qq --download-only --no-install-recommends $packages" \
+        "$suite" "$root"
+    python3 -m pip download --quiet --dest "$root/wheels" hatchling 'paho-mqtt>=2.1,<3'
+    touch "$work/built"
+fi
+[ -z "${BUILD_ONLY:-}" ] || exit 0
+
+rm -rf "$root/src"
+mkdir "$root/src"
+git ls-files -z --cached --others --exclude-standard | xargs -0 cp --parents -t "$root/src"
+cat >"$root/etc/systemd/system/trial.service" <<END
+[Unit]
+Wants=multi-user.target
+After=multi-user.target
+SuccessAction=poweroff-force
+FailureAction=poweroff-force
+[Service]
+Type=oneshot
+ExecStart=/bin/sh /src/systemd/vm/guest.sh
+StandardOutput=append:/dev/ttyS0
+StandardError=inherit
+END
+rm -f "$work/disk.img" "$work"/uart.* "$work"/usb.*
+mke2fs -q -t ext4 -d "$root" "$work/disk.img" 3G
+
+# A logger on a built-in UART, and a weather station on an emulated FTDI adapter.
+mkfifo "$work/uart.in" "$work/uart.out" "$work/usb.in" "$work/usb.out"
+while sleep 1; do
+    echo '{"P": 1234}' >&3
+    echo 'T=21.5' >&4
+done 3<>"$work/uart.in" 4<>"$work/usb.in" &
+trap 'kill $!; rm -f "$work/disk.img"' EXIT
+
+timeout 3600 "$qemu" -accel tcg -m 1024 -nic none -display none -no-reboot \
+    -kernel "$root"/boot/vmlinuz-* -initrd "$root"/boot/initrd.img-* \
+    -append 'root=/dev/vda rw console=ttyS0 quiet systemd.unit=trial.service systemd.mask=serial-getty@ttyS0.service' \
+    -drive "file=$work/disk.img,format=raw,if=virtio,cache=unsafe" \
+    -serial stdio -serial "pipe:$work/uart" \
+    -device qemu-xhci -chardev "pipe,id=usb,path=$work/usb" -device usb-serial,chardev=usb,always-plugged=on \
+    </dev/null | tee "$work/console.log"
+grep -q '^ALL PASSED' "$work/console.log"

@@ -1,0 +1,107 @@
+"""An agent in this process, on a real pty, store and broker, with a clock that the caller moves."""
+
+import json
+import select
+from contextlib import closing
+
+from sunahead import sun
+from sunahead.agent import Agent
+from sunahead.mqtt.link import Link
+from sunahead.readings.database import Database
+from sunahead.readings.entry import Setting
+from sunahead.service import Setup
+from sunahead_trainer.simulation.rig import Pty
+from support.needs import eventually
+from support.sites import SITE, configured
+
+SETTINGS = """
+[forecast]
+issue_every_seconds = {issue}
+[readings]
+average_seconds = {average}
+[mqtt]
+host = "127.0.0.1"
+port = {port}
+[[device]]
+name = "logger"
+port = "tty"
+fields = {{ power_w = "P", ghi_wm2 = "low", poa_wm2 = "high" }}
+{more}
+"""
+
+
+class HandClock:
+    """`error` is how far the wall clock is from the truth."""
+
+    def __init__(self, truth):
+        self.truth = self.booted = truth
+        self.error, self.trusted = 0, True
+
+    def now(self):
+        return self.truth + self.error
+
+    def monotonic(self):
+        return self.truth - self.booted
+
+    def setting(self):
+        return Setting(int(self.booted), self.booted + self.error, self.trusted)
+
+
+class Life:
+    """Each sample carries the number of its true interval, so that any row can be checked against its date."""
+
+    def __init__(self, folder, port, start, average=300, issue=3600, more=""):
+        self.config = configured(folder, SETTINGS.format(port=port, average=average, issue=issue, more=more))
+        self.clock, self.origin, self.average = HandClock(start), start, average
+        self.pty = Pty(folder / "tty")
+        self.start()
+
+    def start(self):
+        setup = Setup.read(self.config.path)
+        self.link = Link(setup.connector)
+        self.agent = Agent(setup.config, setup.models, self.link, self.clock)
+        self.agent.step()
+
+    def stop(self):
+        self.agent.close()
+        self.link.close()
+
+    def cut_power(self):
+        """What was not committed is gone, as are the ports and the connection."""
+        self.agent._sensing.close()
+        self.agent._store._let_go()
+        self.link.close()
+
+    def live(self, intervals, silent=False):
+        for _ in range(intervals):
+            number = (self.clock.truth - self.origin) // self.average
+            self.clock.truth += self.average // 2
+            if self.pty and not silent:
+                power = 0 if sun.elevation_deg(SITE, self.clock.truth) < 0 else 500 + number * 7919 % 2000
+                self.pty.send(json.dumps({"P": power, "low": number % 1000, "high": number // 1000}).encode() + b"\n")
+                if ports := self.agent._sensing.readable:
+                    select.select(ports, [], [], 1)
+            self.agent.step()
+            self.clock.truth += self.average // 2
+            self.agent.step()
+
+    def drain(self, seconds=60):
+        eventually(lambda: self.agent.step() or not self.agent._store.unsent, seconds)
+
+    def stored(self):
+        with closing(Database(self.config.storage_directory, read_only=True)) as database:
+            yield from database
+
+    def is_dated_right(self, reading):
+        return "ghi_wm2" not in reading.values or reading.start == self.origin + self.average * number_of(
+            reading.values
+        )
+
+    def close(self):
+        self.stop()
+        if self.pty:
+            self.pty.close()
+
+
+def number_of(values):
+    return int(values["ghi_wm2"] + 1000 * values["poa_wm2"])
