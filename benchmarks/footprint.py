@@ -56,9 +56,9 @@ def cpu_seconds(pid: int) -> float:
 
 
 def started(stack: ExitStack, *command: object) -> subprocess.Popen:
-    process = stack.enter_context(
-        subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    )
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    # In a session of its own, because WeeWX passes SIGTERM on to its whole process group.
+    process = stack.enter_context(subprocess.Popen(list(map(str, command)), start_new_session=True, **quiet))
     stack.callback(process.terminate)
     return process
 
@@ -142,9 +142,8 @@ def main(folder: Path, broker: Broker, subscriber: Subscriber, seconds: int, wee
     for name, (peak, share) in running.items():
         print(f"{name}: {peak:.1f} MiB at peak and {share:.2f} % of a core, over {seconds} s")
     print(f"Start to first forecast: {statistics.median(starts):.2f} s, the slowest of five {max(starts):.2f} s")
-    print(
-        f"One forecast: {statistics.mean(times):.1f} ms on average, {statistics.quantiles(times, n=100)[-1]:.1f} ms at the 99th percentile"
-    )
+    usual, slow = statistics.mean(times), statistics.quantiles(times, n=100)[-1]
+    print(f"One forecast: {usual:.1f} ms on average, {slow:.1f} ms at the 99th percentile")
     print(f"A simulated day: {day_peak:.1f} MiB at peak, {written:.1f} MB written")
 
 

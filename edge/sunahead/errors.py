@@ -1,6 +1,5 @@
 """Failures that end a command with a message instead of a traceback."""
 
-import difflib
 import re
 from collections.abc import Iterable
 
@@ -19,6 +18,8 @@ class InputError(SunaheadError):
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known word that was most likely meant: a near spelling, or else one that starts the same."""
+    import difflib  # only a mistake pays for its memory
+
     word, choices = word.lower()[:100], {choice.lower(): choice for choice in known}
     matches = difflib.get_close_matches(word, choices, n=1) or [c for c in choices if word and c.startswith(word)]
     return choices[matches[0]] if matches else None

@@ -229,3 +229,11 @@ def test_the_unit_is_hardened():
         skip_for_want_of("systemd-analyze")
     command = ["systemd-analyze", "security", "--offline=true", "--threshold=20", ROOT / "systemd" / "sunahead.service"]
     assert subprocess.run(command, capture_output=True).returncode == 0
+
+
+def test_paho_still_finds_urllib_when_it_needs_it():
+    code = """import sys, sunahead.mqtt, paho.mqtt.client as paho
+assert "http.client" not in sys.modules
+print(paho.urllib.request.getproxies()["mqtt"])"""
+    environment = {**os.environ, "mqtt_proxy": "socks://127.0.0.1:9"}
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment) == b"socks://127.0.0.1:9\n"

@@ -37,7 +37,9 @@ class Curve:
     weights: Floats
 
     def along(self, path: Floats) -> Floats:
-        return self.weights @ light(path, self.planes)
+        lit, output = path[sun.UP].max(axis=0) > 0, np.zeros(path.shape[-1])
+        output[lit] = self.weights @ light(path[..., lit], self.planes)
+        return output
 
 
 def single_plane(tilt_deg: float, azimuth_deg: float) -> Curve:

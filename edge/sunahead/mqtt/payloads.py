@@ -1,7 +1,6 @@
 """The payloads, as pure functions. See docs/mqtt.md."""
 
 import json
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -26,6 +25,10 @@ def encode(payload: object) -> bytes:
 def forecast(site: Site, forecast: Forecast, issue_every_seconds: int) -> dict[str, Any]:
     basis = forecast.basis
     watts = np.minimum(np.round([forecast.power_w, forecast.p10_w, forecast.p90_w], 1), site.capacity_w)
+    edges = np.datetime_as_string(
+        np.append(forecast.start, forecast.end[-1]).astype("datetime64[s]"), timezone="UTC"
+    ).tolist()
+    horizons = np.ceil((forecast.end - forecast.issued) / MINUTE).astype(int).tolist()
     return {
         "schema": SCHEMA,
         "site": site.id,
@@ -43,16 +46,9 @@ def forecast(site: Site, forecast: Forecast, issue_every_seconds: int) -> dict[s
         "today_remaining_kwh": round(forecast.today_remaining_kwh, 3),
         "tomorrow_kwh": round(forecast.tomorrow_kwh, 3),
         "slots": [
-            {
-                "start": iso(start),
-                "end": iso(end),
-                "horizon_minutes": math.ceil((end - forecast.issued) / MINUTE),
-                "power_w": power,
-                "p10_w": low,
-                "p90_w": high,
-            }
-            for start, end, power, low, high in zip(
-                forecast.start.tolist(), forecast.end.tolist(), *watts.tolist(), strict=True
+            {"start": start, "end": end, "horizon_minutes": horizon, "power_w": power, "p10_w": low, "p90_w": high}
+            for start, end, horizon, power, low, high in zip(
+                edges[:-1], edges[1:], horizons, *watts.tolist(), strict=True
             )
         ],
     }

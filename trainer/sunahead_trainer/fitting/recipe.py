@@ -15,6 +15,7 @@ from sunahead_trainer.optimizers.hybrid import hybrid
 from sunahead_trainer.optimizers.search import Optimizer
 
 OPTIMIZER_NAMES = (*OPTIMIZERS, HYBRID, LEAST_SQUARES, BACKPROP)
+FEWEST_EPOCHS = 50
 # The families to which each of the user's settings applies. Those not listed apply to all.
 APPLIES_TO = {"rules": ("anfis",), "tuned": ("anfis",), "classes": ("svr-classes",)}
 
@@ -76,10 +77,13 @@ def choose(
     # A paper's budget is for its own kind of model. Another family keeps the budget that suits it.
     inherited = design.settings if family.partition("-")[0] == design.family.partition("-")[0] else {}
     usual = Settings(FAMILIES[family].members, FAMILIES[family].evaluations, as_published=paper is not None)
+    usual = replace(usual, **inherited)
+    if optimizer == HYBRID:  # it has no population, so its epochs stand for the others' iterations
+        usual = replace(usual, evaluations=max(usual.evaluations // usual.members, FEWEST_EPOCHS))
     if inputs is not None:
         design = replace(design, inputs=_expand(inputs, paper == DAILY_PAPER), strongest=None)
     denoise = design.denoise if denoise is None else denoise
-    recipe = Recipe(paper, family, optimizer, denoise, design, replace(usual, **{**inherited, **given}), seed)
+    recipe = Recipe(paper, family, optimizer, denoise, design, replace(usual, **given), seed)
     _check_pairings(recipe)
     return recipe
 
