@@ -1,29 +1,44 @@
 """All of a site's devices as one source of readings."""
 
+import logging
+import math
+from functools import partial
 from typing import Any
 
 from sunahead import sun
 from sunahead.clock import Readable
 from sunahead.config import Config
+from sunahead.devices.contract import Fault, Polled
 from sunahead.devices.health import Health
-from sunahead.devices.port import Port
-from sunahead.quantities import physical_ranges
+from sunahead.devices.port import Port, ports_for
 from sunahead.readings.averaging import Averager
 from sunahead.readings.series import Reading
-from sunahead.times import MINUTE, iso
+from sunahead.times import DAY, MINUTE, iso
+
+log = logging.getLogger(__name__)
 
 SILENT_SECONDS = 5 * MINUTE
 
 
 class Sensing:
-    """`now` is the wall clock, which dates readings and may jump. `monotonic` times the ports."""
+    """`now` is the wall clock, which dates readings and may jump. `monotonic` times the ports.
+
+    `quantities` grows when a device turns out to have a sensor that the config does not name.
+    """
 
     def __init__(self, config: Config, now: float) -> None:
-        self._config = config
-        ranges = physical_ranges(config.site.capacity_w)
-        self._ports = {Port(device): Health(device.name, ranges) for device in config.devices}
-        self.quantities = [name for device in config.devices for name in device.protocol.quantities]
-        self._averager = Averager(config.site, config.average_seconds, "power_w" in self.quantities, now)
+        self._config, devices = config, config.devices
+        self._ports = ports_for(devices)
+        self._health = {d.name: Health(d, config.site.capacity_w, partial(self._log, d.name)) for d in devices}
+        self.quantities = list(dict.fromkeys(name for device in devices for name in device.quantities))
+        holds = {
+            device.name: 2 * device.poll_seconds if isinstance(device.protocol, Polled) else 0.0
+            for device in devices
+            if "power_w" in device.quantities
+        }
+        self._averager = Averager(config.site, config.average_seconds, holds, now)
+        self._logged_at: dict[tuple[str, str], float] = {}
+        self._monotonic = 0.0
 
     @property
     def readable(self) -> list[Readable]:
@@ -31,15 +46,20 @@ class Sensing:
 
     def step(self, now: float, monotonic: float) -> Reading | None:
         """Read and poll without blocking. Returns the interval that has just ended, if it has any value."""
+        self._monotonic = monotonic
         reading = self._averager.advance(now)
-        for port, health in self._ports.items():
-            for values in health.screen(port.tend(monotonic), now):
-                self._averager.add(values)
+        for port in self._ports:
+            for name, event in port.tend(monotonic):
+                if values := self._health[name].screen(event, now, monotonic):
+                    if self._health[name].samples == 1:
+                        log.info("%s: first sample: %s", name, {key: round(v, 2) for key, v in values.items()})
+                    self.quantities += [quantity for quantity in values if quantity not in self.quantities]
+                    self._averager.add(name, values, now)
         return reading
 
     def seconds_to_spare(self, now: float, monotonic: float) -> float:
         """Until `step` has work, if nothing arrives."""
-        return min([self._averager.end - now, *(port.due_at - monotonic for port in self._ports)])
+        return max(min([self._averager.end - now, *(port.due_at - monotonic for port in self._ports)]), 0.0)
 
     def close(self) -> Reading | None:
         """Returns the unfinished interval, if it has samples."""
@@ -49,21 +69,30 @@ class Sensing:
 
     def report(self, now: float) -> dict[str, dict[str, Any]]:
         """Each device's part of `status`."""
-        return {port.device.name: self._describe(port, health, now) for port, health in self._ports.items()}
+        return {d.name: self._describe(port, self._health[d.name], now) for port in self._ports for d in port.devices}
+
+    def _log(self, name: str, fault: Fault, count: int) -> None:
+        """Each kind of fault is logged at once, and then at most daily."""
+        if self._monotonic - self._logged_at.get((name, fault.name), -math.inf) >= DAY:
+            self._logged_at[name, fault.name] = self._monotonic
+            log.warning("%s: %s (%s, %d so far)", name, fault.detail, fault.name, count)
 
     def _describe(self, port: Port, health: Health, now: float) -> dict[str, Any]:
-        patience = max(SILENT_SECONDS, 2 * self._config.average_seconds, 2 * port.device.poll_seconds)
+        device = health.device
+        patience = max(SILENT_SECONDS, 2 * self._config.average_seconds, 2 * device.poll_seconds)
         if not port.is_open:
             state = "no_port"
         elif health.last_sample_at and abs(now - health.last_sample_at) <= patience:
             state = "ok"
-        elif "power_w" in port.device.protocol.quantities and sun.elevation_deg(self._config.site, now) < sun.LOW_DEG:
+        elif "power_w" in device.quantities and sun.elevation_deg(self._config.site, now) < sun.LOW_DEG:
             state = "asleep"
         else:
             state = "silent"
         return {
             "state": state,
             "samples": health.samples,
+            "empty_samples": health.empty_samples,
+            "limited_samples": health.limited_samples,
             "last_sample_at": iso(health.last_sample_at) if health.last_sample_at else None,
             "out_of_range": dict(health.out_of_range),
             "faults": dict(health.faults),

@@ -8,9 +8,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
-from sunahead.devices.contract import Event, Fault, Sample
+from sunahead.devices.contract import MEASURES, Event, Fault, Sample, Streamed, shown
 from sunahead.errors import excerpt, suggest
-from sunahead.quantities import QUANTITIES
 from sunahead.table import Table
 
 LONGEST_LINE_BYTES = 4096
@@ -39,8 +38,20 @@ class Field:
     offset: float = 0.0
 
 
+def read_fields(table: Table, key_of: Callable[[Table, str], str], example: str) -> dict[str, Field]:
+    """A device's `fields`, `scale` and `offset`."""
+    keys = table.table("fields").allow(MEASURES)
+    if not keys.values:
+        keys.fail(f"is empty; name what the device sends, as in {example}")
+    scales, offsets = (table.table(name, required=False).allow(keys.values) for name in ("scale", "offset"))
+    return {
+        name: Field(key_of(keys, name), scales.number(name, default=1.0), offsets.number(name, default=0.0))
+        for name in keys.values
+    }
+
+
 @dataclass(frozen=True)
-class Line:
+class Line(Streamed):
     KEYS: ClassVar[tuple[str, ...]] = ("format", "fields", "scale", "offset", "poll", "columns", "separator")
 
     format: str
@@ -58,22 +69,15 @@ class Line:
             table.fail(f'separator must be one character, such as ";", not {excerpt(separator)}')
         columns = table.texts("columns", default=[])
 
-        keys = table.table("fields").allow(QUANTITIES)
-        if not keys.values:
-            keys.fail('is empty; name what the device sends, as in { power_w = "P" }')
-        scales, offsets = (table.table(name, required=False).allow(keys.values) for name in ("scale", "offset"))
-        fields = {
-            name: Field(
-                _column(keys, name, columns) if form == "csv" else keys.text(name),
-                scales.number(name, default=1.0),
-                offsets.number(name, default=0.0),
-            )
-            for name in keys.values
-        }
+        fields = read_fields(
+            table,
+            lambda keys, name: _column(keys, name, columns) if form == "csv" else keys.text(name),
+            '{ power_w = "P" }',
+        )
         return cls(form, fields, table.text("poll", "").encode(), columns, separator)
 
     @property
-    def quantities(self) -> tuple[str, ...]:
+    def measures(self) -> tuple[str, ...]:
         return tuple(self.fields)
 
     def parser(self) -> "LineParser":
@@ -128,7 +132,10 @@ class LineParser:
         try:
             cells = FORMATS[self._line.format](self._line, text)
         except (ValueError, csv.Error):
-            return [Fault("unreadable_line", f"{excerpt(text)} is not the {self._line.format} that was configured")]
+            cause = "format" if text.replace("\t", "").isprintable() and "\ufffd" not in text else "baud and parity"
+            return [
+                Fault("unreadable_line", f"{shown(line)} is not the configured {self._line.format}; check the {cause}")
+            ]
 
         found = {name: field for name, field in self._line.fields.items() if field.key in cells}
         if not found:
