@@ -6,20 +6,21 @@ from sunahead.times import HOUR, from_iso
 from support.sites import SITE
 
 NOON, MIDNIGHT = from_iso("2026-06-01T12:00"), from_iso("2026-06-01")
+LOGGER = {"logger": 0}
 
 
 def mean_of(samples, at=NOON, measures_power=True):
-    averager = Averager(SITE, 60, measures_power, at)
+    averager = Averager(SITE, 60, LOGGER if measures_power else {}, at)
     for sample in samples:
-        averager.add(sample)
+        averager.add("logger", sample, NOON)
     reading = averager.advance(at + 60)
     return reading and reading.values
 
 
 def test_intervals_keep_to_the_clock_wherever_the_agent_starts():
-    averager = Averager(SITE, 60, True, NOON + 17)
+    averager = Averager(SITE, 60, LOGGER, NOON + 17)
     for sample in ({"power_w": 100}, {"power_w": 300, "ghi_wm2": 50}):
-        averager.add(sample)
+        averager.add("logger", sample, NOON)
     assert averager.advance(NOON + 59.9) is None
     assert averager.advance(NOON + 60) == Reading(NOON, NOON + 60, {"power_w": 200, "ghi_wm2": 50})
 
@@ -46,6 +47,14 @@ def test_night_does_not_overrule_a_measurement_or_invent_a_logger():
 
 @pytest.mark.parametrize("jump", [2 * HOUR, -2 * HOUR])
 def test_a_clock_step_closes_one_interval_and_invents_none(jump):
-    averager = Averager(SITE, 60, True, MIDNIGHT)
+    averager = Averager(SITE, 60, LOGGER, MIDNIGHT)
     assert averager.advance(MIDNIGHT + jump).start == MIDNIGHT
     assert averager.advance(MIDNIGHT + jump + 1) is None
+
+
+def test_units_polled_in_turn_are_summed_until_one_is_overdue():
+    averager, powers = Averager(SITE, 1, {"east": 2.5, "west": 2.5}, NOON), []
+    for second, source in enumerate(["east", "west", "west"]):
+        averager.add(source, {"power_w": 100}, NOON + second)
+        powers.append((reading := averager.advance(NOON + second + 1)) and reading.values["power_w"])
+    assert powers == [None, 200, None]

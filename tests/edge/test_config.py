@@ -30,7 +30,7 @@ def test_the_example_shows_the_defaults_and_its_commented_keys_work(tmp_path):
 
 
 def test_every_key_is_documented():
-    page = (ROOT / "docs" / "config.md").read_text()
+    page = "".join((ROOT / "docs" / name).read_text() for name in ("config.md", "devices.md"))
     groups = [*config.SECTIONS.values(), COMMON_KEYS, *(protocol.KEYS for protocol in PROTOCOLS.values())]
     assert [key for keys in groups for key in keys if f"`{key}`" not in page] == []
 

@@ -1,35 +1,37 @@
 import os
 import socket
 from contextlib import closing
+from pathlib import Path
 
 from sunahead.devices.contract import Sample
-from sunahead.devices.device import Device
-from sunahead.devices.line import Field, Line
+from sunahead.devices.device import read_devices
 from sunahead.devices.port import RETRY_SECONDS, Port
+from sunahead.table import Table
 from sunahead_trainer.simulation.rig import Pty
 from support.needs import eventually
 
-LINE, SAMPLE = b'{"P": 5}\n', Sample({"power_w": 5})
+LINE, SAMPLE = b'{"P": 5}\n', ("logger", Sample({"power_w": 5}))
 
 
-def port_at(path, poll=b""):
-    return closing(Port(Device("logger", str(path), Line("json", {"power_w": Field("P")}, poll))))
+def port_at(path, **settings):
+    device = {"name": "logger", "port": str(path), "fields": {"power_w": "P"}, **settings}
+    return closing(Port(read_devices(Table({"device": [device]}, ""), Path())))
 
 
 def test_a_port_that_is_absent_appears_vanishes_and_returns(tmp_path):
     with port_at(tmp_path / "tty") as port:
-        assert [fault.name for fault in port.tend(0)] == ["port_error"]
+        assert [fault.name for _, fault in port.tend(0)] == ["port_error"]
         for now in (RETRY_SECONDS, 3 * RETRY_SECONDS):
             with closing(Pty(tmp_path / "tty")) as pty:
                 port.tend(now)
                 pty.send(LINE)
                 assert eventually(lambda now=now: port.tend(now)) == [SAMPLE]
-            assert [fault.name for fault in port.tend(now)] == ["port_error"]
+            assert [fault.name for _, fault in port.tend(now)] == ["port_error"]
             assert not port.is_open
 
 
 def test_polls_keep_to_their_period(tmp_path):
-    with closing(Pty(tmp_path / "tty")) as pty, port_at(pty.link, poll=b"?") as port:
+    with closing(Pty(tmp_path / "tty")) as pty, port_at(pty.link, poll="?") as port:
         for now in range(25):
             port.tend(now)
         assert os.read(pty.far_end, 100) == b"???"
@@ -52,4 +54,15 @@ def test_a_serial_gateway_on_the_network():
         with server.accept()[0] as gateway:
             gateway.sendall(LINE)
             assert eventually(lambda: port.tend(0)) == [SAMPLE]
-        assert eventually(lambda: port.tend(0))[0].name == "port_error"
+        assert eventually(lambda: port.tend(0))[0][1].name == "port_error"
+
+
+def test_a_gateway_that_stays_silent_is_connected_again():
+    server = socket.create_server(("127.0.0.1", 0))
+    with server, port_at(f"socket://127.0.0.1:{server.getsockname()[1]}") as port:
+        eventually(lambda: port.tend(0) or port.is_open)
+        assert [fault.name for _, fault in port.tend(3600)] == ["port_error"]
+        eventually(lambda: port.tend(3600 + RETRY_SECONDS) or port.is_open)
+        with server.accept()[0], server.accept()[0] as second:
+            second.sendall(LINE)
+            assert eventually(lambda: port.tend(3600 + RETRY_SECONDS)) == [SAMPLE]
