@@ -32,7 +32,7 @@ class Agent:
     def __init__(self, config: Config, models: Models, link: Link, clock: Clock) -> None:
         self._link, self._clock, self._setting = link, clock, clock.setting()
         self._store, self._sensing = Store(config, self._setting), Sensing(config, clock.now())
-        self._outbox = Outbox(self._store, link, config.topic("readings"), self._sensing.quantities)
+        self._outbox = Outbox(self._store, link, config.topic("readings"))
         self._tally = Tally(log)
         self.reload_problem: str | None = None
         self.use(config, models)
@@ -54,7 +54,7 @@ class Agent:
         if reading := self._sensing.step(now, monotonic):
             self._store.add(reading, monotonic)
         self._follow_clock()
-        self._outbox.tend()
+        self._outbox.tend(self._sensing.quantities)
         self._store.tend(now, monotonic)
         if (period := floor(now, self._config.issue_every_seconds)) != self._issued_in:
             self._issued_in = period
@@ -78,7 +78,7 @@ class Agent:
             self._store.add(reading, self._clock.monotonic())
         deadline = time.monotonic() + FAREWELL_SECONDS
         while self._outbox.is_draining and time.monotonic() < deadline:
-            self._outbox.tend()
+            self._outbox.tend(self._sensing.quantities)
             time.sleep(0.005)
         self._store.close()
         self._link.publish(availability(self._config, online=False))

@@ -6,7 +6,7 @@ import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -40,7 +40,7 @@ class Installation:
     def config(self) -> Iterator[Verdict]:
         config, site = self._config, self._config.site
         yield Verdict("ok", f"site {site.id}, {site.capacity_w:,.0f} W at {site.latitude}, {site.longitude}")
-        if not any("power_w" in device.protocol.quantities for device in config.devices):
+        if not any("power_w" in device.quantities for device in config.devices):
             yield Verdict("note", "no device gives power_w, so the agent can learn nothing of this array")
 
     def model(self) -> Iterator[Verdict]:
@@ -49,7 +49,7 @@ class Installation:
             yield Verdict("note", "none yet, so forecasts are clear-sky persistence; train one after two weeks")
         else:
             yield Verdict("ok", f"{power.family} {power.id}, trained on data up to {power.training.get('until')}")
-            measured = {name for device in self._config.devices for name in device.protocol.quantities}
+            measured = {name for device in self._config.devices for name in device.quantities}
             if absent := [name for name in power.sensors if name not in measured]:
                 yield Verdict("note", f"it was trained with {', '.join(absent)}, which no device gives")
         if models.radiation:
@@ -94,14 +94,18 @@ class Installation:
                 yield Verdict("WRONG", f"{address}: {link.problem or 'does not answer; check host and port'}")
 
     def devices(self) -> Iterator[Verdict]:
-        for name, finding in listen(self._config, self._seconds).items():
-            if not finding.busy:
+        # A gateway cannot say that it is in use, and a second master on its bus would garble the agent's replies.
+        shared = [d for d in self._config.devices if d.is_network and d.name in self._agents_devices]
+        alone = replace(self._config, devices=tuple(d for d in self._config.devices if d not in shared))
+        findings = listen(alone, self._seconds) if alone.devices else {}
+        for name in (device.name for device in self._config.devices):
+            if (finding := findings.get(name)) and not finding.busy:
                 yield Verdict("ok" if finding.ok else "WRONG", f"{name}: {finding.text}")
             elif state := self._agents_devices.get(name, {}).get("state"):
                 yield Verdict(
                     "ok" if state in ("ok", "asleep") else "WRONG", f"{name}: {state!s}, says the running agent"
                 )
-            else:
+            elif finding:
                 yield Verdict("note", f"{name}: {finding.text}")
 
     @cached_property

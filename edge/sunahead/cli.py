@@ -23,10 +23,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     check = program.command("check", _check, "say what is wrong with an installation", "--config roof.toml")
     check.add_argument("--only", nargs="+", choices=CHECKED_PARTS, help="examine just these parts")
-    check.add_argument("--seconds", type=float, default=12, help="how long to wait for devices; default: %(default)s")
+    check.add_argument("--seconds", type=float, default=15, help="how long to wait for devices; default: %(default)s")
 
     probe = program.command("probe", _probe, "show each device's live values", "--config roof.toml --seconds 20")
-    probe.add_argument("--seconds", type=float, help="stop after this long; default: on a terminal at Ctrl-C, else 12")
+    probe.add_argument("--seconds", type=float, help="stop after this long; default: on a terminal at Ctrl-C, else 15")
     probe.add_argument("--device", metavar="NAME", help="just this device")
 
     show = program.command("watch", _watch, "subscribe, and show the forecast", "--config roof.toml --once")
@@ -56,7 +56,7 @@ def _probe(arguments: Namespace) -> None:
     from sunahead import config
     from sunahead.probe import probe
 
-    seconds = 12 if arguments.seconds is None and not sys.stdout.isatty() else arguments.seconds
+    seconds = 15 if arguments.seconds is None and not sys.stdout.isatty() else arguments.seconds
     probe(config.load(arguments.config), seconds, arguments.device)
 
 

@@ -19,10 +19,10 @@ esac
 if [ ! -e "$work/built" ]; then
     rm -rf "$work"
     mkdir -p "$work"
-    # The installer's own packages are only downloaded, so that it really has to install them.
+    # Python and numpy are built in, which saves minutes of emulation. The installer has to install the rest.
     packages=$(sed -n 's/^PACKAGES="\(.*\)"/\1/p' systemd/install.sh)
     mmdebstrap --variant=apt --architectures="$arch" --skip=cleanup/apt/lists,cleanup/apt/cache \
-        --include="systemd-sysv,udev,dbus,kmod,$kernel,mosquitto,mosquitto-clients" \
+        --include="systemd-sysv,udev,dbus,kmod,$kernel,mosquitto,mosquitto-clients,python3-venv,python3-numpy" \
         --customize-hook="chroot \"\$1\" apt-get clean" \
         --chrooted-customize-hook="apt-get install -y -qq --download-only --no-install-recommends $packages" \
         "$suite" "$root"

@@ -13,8 +13,8 @@ BATCH = 500
 
 
 class Outbox:
-    def __init__(self, store: Store, link: Link, topic: str, quantities: Sequence[str]) -> None:
-        self._store, self._link, self._topic, self._quantities = store, link, topic, quantities
+    def __init__(self, store: Store, link: Link, topic: str) -> None:
+        self._store, self._link, self._topic = store, link, topic
         self._handed: deque[Entry] = deque()
         self._delivered, self._generation = link.delivered, store.generation
 
@@ -22,7 +22,7 @@ class Outbox:
     def is_draining(self) -> bool:
         return bool(self._store.unsent) and self._link.online.is_set() and not self._link.problem
 
-    def tend(self) -> None:
+    def tend(self, quantities: Sequence[str]) -> None:
         for _ in range(self._link.delivered - self._delivered):
             self._store.mark_sent(self._handed.popleft(), self._generation)
             self._delivered += 1
@@ -30,5 +30,5 @@ class Outbox:
         if self._store.unsent and not self._handed and self._link.online.is_set():
             self._handed, self._generation = deque(self._store.next_unsent(BATCH)), self._store.generation
             for entry in self._handed:
-                payload = payloads.reading(entry.reading, self._quantities, clock_trusted=entry.doubt is None)
+                payload = payloads.reading(entry.reading, quantities, clock_trusted=entry.doubt is None)
                 self._link.publish(Message(self._topic, payloads.encode(payload)))
