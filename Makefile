@@ -30,7 +30,8 @@ benchmark: .venv/.dev
 	$(BIN)/python benchmarks/accuracy.py
 
 methods: .venv/.dev
-	for part in sites pairings daily; do $(BIN)/python benchmarks/methods.py $$part || exit; done
+	$(BIN)/python benchmarks/methods.py sites
+	$(BIN)/python benchmarks/methods.py daily
 
 speed: .venv/.dev .peers/speed/.built
 	$(BIN)/python benchmarks/speed.py .peers/speed/bin/python

@@ -1,4 +1,4 @@
-"""Every method's skill on the reference sites, and the daily model's error. Prints the tables of docs/methods.md.
+"""Every method's skill on the reference sites, and the daily model's error. See docs/methods.md.
 
     python benchmarks/methods.py [sites | pairings | daily] [--only anfis,svr] [--validation]
 
@@ -98,16 +98,18 @@ def on_sites(methods: list[str], validation: bool) -> None:
             print(f"| `{parse_method(method).label}` | {' | '.join(f'{cell:+.1f}' for cell in cells)} |", flush=True)
 
 
-def pairings(validation: bool) -> None:
-    optimizers = list(dict.fromkeys(name for family in FAMILIES.values() for name in family.optimizers))
-    pairs = [f"{name}:{one}" for one in optimizers for name, family in FAMILIES.items() if one in family.optimizers]
+def pairings(names: list[str], validation: bool) -> None:
+    """Every optimizer with each of the families, on denmark."""
+    families = {name: family for name, family in FAMILIES.items() if name in names}
+    optimizers = list(dict.fromkeys(name for family in families.values() for name in family.optimizers))
+    pairs = [f"{name}:{one}" for one in optimizers for name, family in families.items() if one in family.optimizers]
     with Pool() as pool:
         found = dict(
             zip(pairs, pool.map(partial(skills, validation), [(pair, "denmark") for pair in pairs], 1), strict=True)
         )
-    table(["Optimizer", *FAMILIES])
+    table(["Optimizer", *families])
     for optimizer in optimizers:
-        cells = (f"{near([row]):+.1f}" if (row := found.get(f"{name}:{optimizer}")) else "" for name in FAMILIES)
+        cells = (f"{near([row]):+.1f}" if (row := found.get(f"{name}:{optimizer}")) else "" for name in families)
         print(f"| `{optimizer}` | {' | '.join(cells)} |")
 
 
@@ -133,6 +135,6 @@ if __name__ == "__main__":
     if options.part == "sites":
         on_sites(options.only, options.validation)
     elif options.part == "pairings":
-        pairings(options.validation)
+        pairings(options.only, options.validation)
     else:
         daily_errors()

@@ -18,6 +18,7 @@ from sunahead.errors import InputError, SunaheadError
 from sunahead.models import configured
 from sunahead.mqtt.client import Connector, Message
 from sunahead.mqtt.link import Link
+from sunahead.mqtt.payloads import FINE
 from sunahead.probe import listen
 from sunahead.readings.database import FILE_NAME, Database
 from sunahead.times import iso
@@ -102,9 +103,7 @@ class Installation:
             if (finding := findings.get(name)) and not finding.busy:
                 yield Verdict("ok" if finding.ok else "WRONG", f"{name}: {finding.text}")
             elif state := self._agents_devices.get(name, {}).get("state"):
-                yield Verdict(
-                    "ok" if state in ("ok", "asleep") else "WRONG", f"{name}: {state!s}, says the running agent"
-                )
+                yield Verdict("ok" if state in FINE else "WRONG", f"{name}: {state!s}, says the running agent")
             elif finding:
                 yield Verdict("note", f"{name}: {finding.text}")
 

@@ -18,6 +18,7 @@ from sunahead.times import DAY, MINUTE, iso
 log = logging.getLogger(__name__)
 
 SILENT_SECONDS = 5 * MINUTE
+STARTING_SECONDS = 30
 
 
 class Sensing:
@@ -38,7 +39,7 @@ class Sensing:
         }
         self._averager = Averager(config.site, config.average_seconds, holds, now)
         self._logged_at: dict[tuple[str, str], float] = {}
-        self._monotonic = 0.0
+        self._monotonic, self._started = 0.0, now
 
     @property
     def readable(self) -> list[Readable]:
@@ -80,7 +81,9 @@ class Sensing:
     def _describe(self, port: Port, health: Health, now: float) -> dict[str, Any]:
         device = health.device
         patience = max(SILENT_SECONDS, 2 * self._config.average_seconds, 2 * device.poll_seconds)
-        if not port.is_open:
+        if not (health.samples or health.last_fault) and abs(now - self._started) < STARTING_SECONDS:
+            state = "starting"
+        elif not port.is_open:
             state = "no_port"
         elif health.last_sample_at and abs(now - health.last_sample_at) <= patience:
             state = "ok"

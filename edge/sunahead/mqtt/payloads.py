@@ -15,7 +15,7 @@ from sunahead.times import MINUTE, iso
 
 SCHEMA = 1
 VALID_SECONDS = 30 * MINUTE
-FINE = ("ok", "asleep")
+FINE = ("ok", "asleep", "starting")
 
 
 def encode(payload: object) -> bytes:
