@@ -36,6 +36,9 @@ from support.life import SETTINGS, Life, number_of
 from support.needs import eventually
 from support.sites import SITE, START, configured
 
+# Quarter-hour rows keep the year to a few minutes.
+ROW_SECONDS, ROWS_A_DAY = 900, 96
+
 
 class Cable:
     """A TCP relay that can be cut, so that the agent loses the broker while the subscriber keeps it."""
@@ -97,9 +100,9 @@ def resident_mib() -> float:
 
 def year(folder: Path, broker: Broker, subscriber: Subscriber, days: int) -> None:
     rng, cable, faults = random.Random(0), Cable(broker.port), Counter()
-    total = (days + 10) * 288
+    total = (days + 20) * ROWS_A_DAY
     judge, committed, memory = Judge(subscriber, total), np.full(total, False), []
-    life = Life(folder, cable.port, START, issue=HOUR)
+    life = Life(folder, cable.port, START, average=ROW_SECONDS, issue=3 * HOUR)
     clock = life.clock
 
     def note_committed() -> None:
@@ -116,15 +119,15 @@ def year(folder: Path, broker: Broker, subscriber: Subscriber, days: int) -> Non
             life.pty = Pty(folder / "tty")
         elif fault == "broker outage":
             cable.cut = True
-            life.live(7 * 288 if faults[fault] % 20 == 0 else rng.randint(1, 200))
+            life.live(7 * ROWS_A_DAY if faults[fault] % 20 == 0 else rng.randint(1, 200))
             cable.cut = False
         else:
             note_committed()
             life.stop() if fault == "restart" else life.cut_power()
             if fault != "restart":
-                clock.truth = clock.booted = clock.truth + 300 * rng.randint(1, 50)
+                clock.truth = clock.booted = clock.truth + ROW_SECONDS * rng.randint(1, 50)
             if fault == "wrong clock":
-                clock.error, clock.trusted = 300 * rng.choice([-1, 1]) * rng.randint(1, 900), False
+                clock.error, clock.trusted = ROW_SECONDS * rng.choice([-1, 1]) * rng.randint(1, 300), False
             life.start()
             life.live(rng.randint(1, 100))
             clock.error, clock.trusted = 0, True

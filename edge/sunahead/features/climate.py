@@ -43,7 +43,7 @@ class Day:
 
     @classmethod
     def of(cls, series: Series, values: Floats, curve: Floats) -> "Day":
-        bins = (series.start + series.end) // 2 % DAY * BINS // DAY
+        bins = ((series.start + series.end) // 2 % DAY * BINS // DAY).astype(np.intp)  # 32-bit numpy will not cast it
         hours = np.where(np.isnan(values), 0, series.end - series.start) / HOUR
         return cls(*(np.bincount(bins, np.nan_to_num(part) * hours, BINS).astype(float) for part in (values, curve)))
 
