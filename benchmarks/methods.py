@@ -42,9 +42,8 @@ METHODS = [
     "anfis:least-squares",
     *(f"abdullah-2019:{part}" for part in ("hfpso", "hfpso:no-denoise", "pso", "firefly", "hybrid")),
     *(f"abdullah-2019:{family}{raw}" for family in ("mlp", "rbfnn") for raw in ("", ":no-denoise")),
-    *(f"seyedmahmoudian-2018:{optimizer}" for optimizer in ("depso", "de", "pso", "least-squares")),
+    *(f"seyedmahmoudian-2018:{optimizer}" for optimizer in ("depso", "least-squares")),
     "sumega-2020",
-    "sumega-2020:svr",
     "yadav-2019",
     "yadav-2019:least-squares",
 ]
