@@ -6,7 +6,7 @@ CONFIG=/etc/sunahead/config.toml
 trap '[ $? = 0 ] || { echo FAILED; journalctl --no-pager -n 40 -u sunahead; }' EXIT
 
 property() { systemctl show sunahead --value --property "$1"; }
-subscribe() { mosquitto_sub -u roof -P "open sesame" -t "sunahead/roof/$1" -C 1 -W 20; }
+subscribe() { mosquitto_sub -h 127.0.0.1 -u roof -P "open sesame" -t "sunahead/roof/$1" -C 1 -W 20; }
 # Each of these may fail for a while.
 eventually() {
     for _ in $(seq 120); do
