@@ -7,9 +7,10 @@ from typing import Any
 from sunahead import __version__, radiation
 from sunahead.clock import Clock
 from sunahead.config import Config
-from sunahead.forecast import Forecaster
+from sunahead.consumers.publisher import Consumers
+from sunahead.forecast import Forecast, Forecaster
 from sunahead.models.configured import Models
-from sunahead.mqtt import payloads
+from sunahead.mqtt import payloads, status
 from sunahead.mqtt.client import Message
 from sunahead.mqtt.link import FAREWELL_SECONDS, Link
 from sunahead.mqtt.outbox import Outbox
@@ -33,6 +34,7 @@ class Agent:
         self._link, self._clock, self._setting = link, clock, clock.setting()
         self._store, self._sensing = Store(config, self._setting), Sensing(config, clock.now())
         self._outbox = Outbox(self._store, link, config.topic("readings"))
+        self._consumers = Consumers(config, link)
         self._tally = Tally(log)
         self.reload_problem: str | None = None
         self.use(config, models)
@@ -56,10 +58,12 @@ class Agent:
         self._follow_clock()
         self._outbox.tend(self._sensing.quantities)
         self._store.tend(now, monotonic)
+        self._consumers.tend(monotonic, reading)
         if (period := floor(now, self._config.issue_every_seconds)) != self._issued_in:
             self._issued_in = period
-            self._publish_forecast(int(now))
-            self._publish("status", self._status(now))
+            forecast = self._publish_forecast(int(now))
+            self._publish("status", report := self._status(now))
+            self._consumers.publish(forecast, report)
 
     def wait(self, longest_seconds: float = LONGEST_WAIT_SECONDS) -> bool:
         """Until the next step has work. False once a simulated clock has run out."""
@@ -93,17 +97,18 @@ class Agent:
             self._store.follow(setting)
             self.use(self._config, self._models)  # what the forecaster remembers of past days may have moved
 
-    def _publish_forecast(self, time: int) -> None:
+    def _publish_forecast(self, time: int) -> Forecast:
         config = self._config
         forecast = self._forecaster.issue(time, config.step_seconds, config.average_seconds)
         self._publish("forecast", payloads.forecast(config.site, forecast, config.issue_every_seconds))
         if model := self._models.radiation:
             estimates = radiation.estimates(config.site, model, self._store, time)
             self._publish("radiation", payloads.radiation(config.site, model.id, time, estimates))
+        return forecast
 
     def _status(self, now: float) -> dict[str, Any]:
         model, store, link = self._models.power, self._store, self._link
-        return payloads.status(
+        return status.payload(
             self._config.site,
             time=iso(now),
             version=__version__,

@@ -18,7 +18,7 @@ from sunahead.errors import InputError, SunaheadError
 from sunahead.models import configured
 from sunahead.mqtt.client import Connector, Message
 from sunahead.mqtt.link import Link
-from sunahead.mqtt.payloads import FINE
+from sunahead.mqtt.status import FINE
 from sunahead.probe import listen
 from sunahead.readings.database import FILE_NAME, Database
 from sunahead.times import iso

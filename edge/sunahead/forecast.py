@@ -34,6 +34,8 @@ class Basis:
 
 @dataclass(frozen=True)
 class Forecast:
+    """`earlier_w` has today's slots before the first: as in `measured_w`, or what is usual where that is NaN."""
+
     issued: int
     model: str
     basis: Basis
@@ -42,6 +44,9 @@ class Forecast:
     power_w: Floats
     p10_w: Floats
     p90_w: Floats
+    earlier_start: Ints
+    earlier_w: Floats
+    measured_w: Floats
     today_kwh: float
     today_remaining_kwh: float
     tomorrow_kwh: float
@@ -71,7 +76,7 @@ class Forecaster:
         power, low, high = self.predict(situation, situation.slots(np.zeros_like(start), start, end))
 
         past = np.arange(floor(today, step_seconds), start[0], step_seconds, dtype=np.int64)
-        past_w = self._produced_w(situation.sky, past, past + step_seconds, time)
+        measured_w, past_w = self._produced_w(situation.sky, past, past + step_seconds, time)
         day_start, day_w = np.concatenate([past, start]), np.concatenate([past_w, power])
 
         def energy_kwh(after: int, until: int) -> float:
@@ -87,17 +92,20 @@ class Forecaster:
             power_w=power,
             p10_w=low,
             p90_w=high,
+            earlier_start=past,
+            earlier_w=past_w,
+            measured_w=measured_w,
             today_kwh=energy_kwh(today, tomorrow),
             today_remaining_kwh=energy_kwh(time, tomorrow),
             tomorrow_kwh=energy_kwh(tomorrow, day_after),
         )
 
-    def _produced_w(self, sky: Sky, start: Ints, end: Ints, time: int) -> Floats:
-        """Power in slots that are over: as measured, or else what is usual."""
+    def _produced_w(self, sky: Sky, start: Ints, end: Ints, time: int) -> tuple[Floats, Floats]:
+        """Power in slots that are over: as measured, and with what is usual in the gaps."""
         series = self._source.between(int(start.min(initial=time)), time)
         measured = Windows(series, np.maximum(series["power_w"], 0)).mean(start, end)
         clear_w = sky.clear("power_w", start, end, sun_path(self.site, start, end))
-        return or_else(measured, clear_w * climate.at(sky.climates["power_w"].usual, start, end))
+        return measured, or_else(measured, clear_w * climate.at(sky.climates["power_w"].usual, start, end))
 
     def _basis(self, situation: Situation, time: int, overdue_seconds: int) -> Basis:
         heard = {name: last for name in self.model.sensors if (last := situation.last_heard(name, time))}

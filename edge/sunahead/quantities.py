@@ -11,8 +11,14 @@ _WEATHER_RANGES = {
     "pressure_hpa": (400.0, 1100.0),
 }
 QUANTITIES = ("power_w", *_WEATHER_RANGES)
+OUTSIDE_FORECAST = ("forecast_ghi_wm2", "forecast_temp_air_c")
+# The share of a row in which a device said that its output was being held back.
+CURTAILED = "curtailed"
+# All that a stored row or a history may hold.
+COLUMNS = (*QUANTITIES, *OUTSIDE_FORECAST, CURTAILED)
 
 
 def physical_ranges(capacity_w: float) -> dict[str, tuple[float, float]]:
     """Lowest and highest values. An inverter draws a little at night, and cloud edges push an array past its rating."""
-    return {"power_w": (-0.1 * capacity_w, 1.5 * capacity_w), **_WEATHER_RANGES}
+    outside = {name: _WEATHER_RANGES[name.removeprefix("forecast_")] for name in OUTSIDE_FORECAST}
+    return {"power_w": (-0.1 * capacity_w, 1.5 * capacity_w), **_WEATHER_RANGES, **outside, CURTAILED: (0.0, 1.0)}

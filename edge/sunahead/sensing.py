@@ -8,9 +8,10 @@ from typing import Any
 from sunahead import sun
 from sunahead.clock import Readable
 from sunahead.config import Config
-from sunahead.devices.contract import Fault, Polled
+from sunahead.devices.contract import Fault, Polled, Sample
 from sunahead.devices.health import Health
 from sunahead.devices.port import Port, ports_for
+from sunahead.quantities import CURTAILED
 from sunahead.readings.averaging import Averager
 from sunahead.readings.series import Reading
 from sunahead.times import DAY, MINUTE, iso
@@ -55,6 +56,8 @@ class Sensing:
                     if self._health[name].samples == 1:
                         log.info("%s: first sample: %s", name, {key: round(v, 2) for key, v in values.items()})
                     self.quantities += [quantity for quantity in values if quantity not in self.quantities]
+                    if isinstance(event, Sample) and event.limited and "power_w" in values:
+                        values[CURTAILED] = 1
                     self._averager.add(name, values, now)
         return reading
 

@@ -103,6 +103,13 @@ grep -q 'step_minutes = 30' $CONFIG
 [ "$(stored_rows)" -ge "$rows" ] && [ "$rows" -gt 0 ] || exit 1
 echo "PASSED: upgrades, keeping the config and $rows rows"
 
+working=$(readlink /opt/sunahead/current)
+echo 'raise SystemExit(1)' >/src/edge/sunahead/service.py
+if sh /src/systemd/install.sh upgrade; then exit 1; fi
+[ "$(readlink /opt/sunahead/current)" = "$working" ]
+eventually reads_both
+echo "PASSED: returns to the previous version when a new one does not start"
+
 sh /src/systemd/install.sh remove
 [ ! -e /opt/sunahead ] && [ -s $CONFIG ] && [ -s /var/lib/sunahead/sunahead.db ] || exit 1
 [ "$(subscribe availability)" = offline ]

@@ -57,7 +57,7 @@ while sleep 1; do
 done 3<>"$work/uart.in" 4<>"$work/usb.in" &
 trap 'kill $!; rm -f "$work/disk.img"' EXIT
 
-timeout 3600 "$qemu" -accel tcg -m 1024 -nic none -display none -no-reboot \
+timeout 7200 "$qemu" -accel tcg -m 1024 -nic none -display none -no-reboot \
     -kernel "$root"/boot/vmlinuz-* -initrd "$root"/boot/initrd.img-* \
     -append 'root=/dev/vda rw console=ttyS0 quiet systemd.unit=trial.service systemd.mask=serial-getty@ttyS0.service' \
     -drive "file=$work/disk.img,format=raw,if=virtio,cache=unsafe" \

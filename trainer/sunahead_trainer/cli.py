@@ -10,13 +10,14 @@ from pathlib import Path
 from sunahead.command import Program
 from sunahead.errors import SunaheadError
 from sunahead_trainer import flags
+from sunahead_trainer.history.flags import add_reading_flags
 
 DEFAULT_METHODS = "anfis,polynomial:least-squares,svr,mlp,rbfnn,abdullah-2019,seyedmahmoudian-2018,yadav-2019"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     program = Program("sunahead-trainer", "Fit, test and demonstrate Sunahead's models.")
-    for declare in (_demo, _train, _backtest, _compare, _simulate):
+    for declare in (_demo, _import, _train, _backtest, _compare, _simulate):
         declare(program)
     return program.run(argv)
 
@@ -25,13 +26,25 @@ def _command(program: Program, name: str, summary: str, example: str, site_requi
     usage = f"history.csv --config roof.toml {example}"
     parser = program.command(name, lambda arguments: _run(name, arguments), summary, usage, site_required)
     count = None if site_required else "?"
-    parser.add_argument("history", type=Path, nargs=count, metavar="HISTORY", help="CSV, plain or gzipped")
+    parser.add_argument("history", type=Path, nargs=count, metavar="HISTORY", help="a history, or a portal's export")
+    add_reading_flags(parser)
     return parser
 
 
 def _demo(program: Program) -> None:
     add = _command(program, "demo", "see the whole loop, on a generated site or your own", "", False).add_argument
     add("--seed", type=flags.whole(0), default=0, metavar="N", help="for the generated weather and the training")
+
+
+def _import(program: Program) -> None:
+    summary, example = (
+        "turn a portal's or a logger's exports into a history",
+        "a.csv --config roof.toml --out history.csv",
+    )
+    parser = program.command("import", lambda arguments: _run("import_", arguments), summary, example)
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="CSV, text or xlsx, plain or gzipped")
+    parser.add_argument("--out", type=Path, required=True, metavar="HISTORY", help="CSV; gzipped if it ends in .gz")
+    add_reading_flags(parser)
 
 
 def _train(program: Program) -> None:
@@ -47,6 +60,7 @@ def _train(program: Program) -> None:
         "least-squares, hybrid or backprop where they apply",
     )
     add("--denoise", action=BooleanOptionalAction, help="wavelet denoising, of each window from its own past")
+    add("--outside-forecast", action="store_true", help="also learn from the history's forecast_ columns")
     add("--paper", metavar="NAME", help="abdullah-2019, seyedmahmoudian-2018, sumega-2020, yadav-2019 or tao-2021")
     _search_flags(parser, members=None, evaluations=None)
     add("--runs", type=flags.whole(1), metavar="N", help="keep the best of this many searches")

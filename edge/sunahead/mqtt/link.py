@@ -34,7 +34,12 @@ class _Stop:
     pass
 
 
-_Event = Message | Answered | Acknowledged | Received | Closed | _Stop
+@dataclass(frozen=True)
+class _Subscribe:
+    topic: str
+
+
+_Event = _Subscribe | Message | Answered | Acknowledged | Received | Closed | _Stop
 
 
 class Link:
@@ -48,9 +53,10 @@ class Link:
         self,
         connector: Connector,
         subscriptions: Sequence[str] = (),
-        on_message: Callable[[Message], None] = lambda _: None,
+        on_message: Callable[[Message], None] | None = None,
     ) -> None:
-        self._connector, self._subscriptions, self._on_message = connector, subscriptions, on_message
+        self._connector, self._subscriptions, self._on_message = connector, list(subscriptions), on_message
+        self._inbox: dict[str, Message] = {}
         self._address = f"{connector.broker.host}:{connector.broker.port}"
         self._events: SimpleQueue[_Event] = SimpleQueue()
         self._retained: dict[str, Message] = {}
@@ -70,6 +76,13 @@ class Link:
 
     def publish(self, message: Message) -> None:
         self._events.put(message)
+
+    def subscribe(self, topic: str) -> None:
+        self._events.put(_Subscribe(topic))
+
+    def take(self, topic: str) -> Message | None:
+        """The latest message on a topic, once. Messages wait here if there is no `on_message`."""
+        return self._inbox.pop(topic, None)
 
     def is_alive(self) -> bool:
         """A broker that is down does not count against it."""
@@ -110,8 +123,14 @@ class Link:
                     self._greet(client)
                 case Acknowledged():
                     self._acknowledge(event)
-                case Received():
+                case Received() if self._on_message:
                     self._on_message(event.message)
+                case Received() if event.message.topic in self._subscriptions:
+                    self._inbox[event.message.topic] = event.message
+                case _Subscribe() if event.topic not in self._subscriptions:
+                    self._subscriptions.append(event.topic)
+                    if self.online.is_set():
+                        client.subscribe(event.topic, qos=1)
                 case Message():
                     self._keep(event)
                     if event.retain and self.online.is_set():
@@ -162,6 +181,8 @@ class Link:
         while not self._stopping and (event := self._next_event(deadline)):
             if isinstance(event, Message):
                 self._keep(event)
+            elif isinstance(event, _Subscribe) and event.topic not in self._subscriptions:
+                self._subscriptions.append(event.topic)
             self._stopping = isinstance(event, _Stop)
 
     def _next_event(self, deadline: float) -> _Event | None:

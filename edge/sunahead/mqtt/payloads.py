@@ -15,7 +15,6 @@ from sunahead.times import MINUTE, iso
 
 SCHEMA = 1
 VALID_SECONDS = 30 * MINUTE
-FINE = ("ok", "asleep", "starting")
 
 
 def encode(payload: object) -> bytes:
@@ -58,24 +57,6 @@ def reading(reading: Reading, quantities: Iterable[str], clock_trusted: bool) ->
     """Every configured quantity has its key, and null if it was not measured."""
     values = {**dict.fromkeys(quantities), **reading.values}
     return {"start": iso(reading.start), "end": iso(reading.end), **values, "clock_trusted": clock_trusted}
-
-
-def status(site: Site, **parts: Any) -> dict[str, Any]:
-    """`alerts` gathers from the parts whatever needs a person."""
-    problems = [
-        *(
-            (f"device_{d['state']}", f"{name}: {d['state']}")
-            for name, d in parts["devices"].items()
-            if d["state"] not in FINE
-        ),
-        *(
-            (f"{part}_problem", parts[part]["problem"])
-            for part in ("store", "mqtt", "config")
-            if parts[part]["problem"]
-        ),
-        *(("store_damaged", f"a damaged database was set aside in {name}") for name in parts["store"]["set_aside"]),
-    ]
-    return {"schema": SCHEMA, "site": site.id, "alerts": [{"name": n, "text": text} for n, text in problems], **parts}
 
 
 def radiation(site: Site, model: str, time: int, estimates: Mapping[str, Estimate | None]) -> dict[str, Any]:

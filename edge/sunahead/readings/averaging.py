@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 from sunahead import sun
+from sunahead.quantities import CURTAILED
 from sunahead.readings.series import Reading
 from sunahead.site import Site
 from sunahead.times import floor
@@ -37,6 +38,8 @@ class Averager:
                 self._power_sums[source] += value
                 self._power_counts[source] += 1
                 self._latest[source] = now, value
+            elif name == CURTAILED:
+                self._curtailed_counts[source] += 1
             elif name == "wind_direction_deg":
                 # Weighted by speed where there is one. The floor lets a calm interval keep its vane's direction.
                 speed = max(values.get("wind_speed_ms", 1.0), 1e-3)
@@ -60,6 +63,8 @@ class Averager:
         powers = self._powers()
         if self._holds and (len(powers) == len(self._holds) or sun.is_down(self._site, self._start, self.end)):
             values = {"power_w": math.fsum(powers), **values}
+        if shares := [count / self._power_counts[source] for source, count in self._curtailed_counts.items()]:
+            values[CURTAILED] = max(shares)
         night_zero = "power_w" in values and not powers
         return (
             Reading(self._start, self.end, {n: round(v, 4) for n, v in values.items()}, night_zero) if values else None
@@ -76,4 +81,5 @@ class Averager:
         self._counts: Counter[str] = Counter()
         self._power_sums: defaultdict[str, float] = defaultdict(float)
         self._power_counts: Counter[str] = Counter()
+        self._curtailed_counts: Counter[str] = Counter()
         self._wind = 0j

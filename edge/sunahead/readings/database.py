@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sunahead.errors import InputError, SunaheadError
-from sunahead.quantities import QUANTITIES
+from sunahead.quantities import COLUMNS
 from sunahead.readings.entry import Entry, Setting
 from sunahead.readings.series import Reading, Series
 from sunahead.site import Site
@@ -22,7 +22,8 @@ MIGRATIONS = (
         seq INTEGER PRIMARY KEY, sent INTEGER NOT NULL,
         boot INTEGER, clock_offset REAL, night_zero INTEGER NOT NULL, start_s INTEGER NOT NULL, end_s INTEGER NOT NULL,
         power_w REAL, ghi_wm2 REAL, poa_wm2 REAL, temp_air_c REAL, temp_module_c REAL,
-        humidity_pct REAL, wind_speed_ms REAL, wind_direction_deg REAL, pressure_hpa REAL
+        humidity_pct REAL, wind_speed_ms REAL, wind_direction_deg REAL, pressure_hpa REAL,
+        forecast_ghi_wm2 REAL, forecast_temp_air_c REAL, curtailed REAL
     );
     CREATE INDEX by_time ON readings (end_s);
     CREATE INDEX outbox ON readings (seq) WHERE NOT sent;
@@ -33,7 +34,7 @@ MOST_ROWS = 5_000_000
 MOST_UNSENT_ROWS = 700_000
 BATCH_ROWS = 2000
 
-_VALUES = ", ".join(("start_s", "end_s", *QUANTITIES))
+_VALUES = ", ".join(("start_s", "end_s", *COLUMNS))
 _ALL = f"seq, sent, boot, clock_offset, night_zero, {_VALUES}"
 # A wrong clock or a restart can give two rows one interval. The first in this order counts, and the other is kept.
 _BY_TIME = "ORDER BY end_s, boot IS NOT NULL, seq"
@@ -126,8 +127,8 @@ class Database:
     def quantities(self) -> list[str]:
         """Those that have ever had a value."""
         with self._explaining():
-            counts = self._db.execute(f"SELECT {', '.join(f'count({q})' for q in QUANTITIES)} FROM readings").fetchone()
-        return [name for name, count in zip(QUANTITIES, counts, strict=True) if count]
+            counts = self._db.execute(f"SELECT {', '.join(f'count({q})' for q in COLUMNS)} FROM readings").fetchone()
+        return [name for name, count in zip(COLUMNS, counts, strict=True) if count]
 
     def __iter__(self) -> Iterator[Reading]:
         """In order of time, one for each interval."""
@@ -184,6 +185,6 @@ class Database:
 
 def _entry(row: Sequence[Any]) -> Entry:
     seq, sent, boot, offset, night_zero, start, end, *cells = row
-    values = {name: float(cell) for name, cell in zip(QUANTITIES, cells, strict=True) if cell is not None}
+    values = {name: float(cell) for name, cell in zip(COLUMNS, cells, strict=True) if cell is not None}
     doubt = None if boot is None else Setting(boot, offset, trusted=False)
     return Entry(Reading(int(start), int(end), values, bool(night_zero)), doubt, bool(sent), seq)

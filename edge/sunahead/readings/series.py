@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from sunahead.arrays import Floats, Ints, ratio
-from sunahead.quantities import QUANTITIES
+from sunahead.quantities import COLUMNS
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Reading:
     night_zero: bool = False
 
     def row(self) -> tuple[float | None, ...]:
-        return (self.start, self.end, *(self.values.get(name) for name in QUANTITIES))
+        return (self.start, self.end, *(self.values.get(name) for name in COLUMNS))
 
 
 @dataclass(frozen=True)
@@ -38,16 +38,16 @@ class Series:
     @classmethod
     def of_rows(cls, parts: Sequence[Floats]) -> "Series":
         """From blocks of rows like `Reading.row`, in any order. Of rows that end together, the first counts."""
-        rows = np.concatenate([np.empty((0, 2 + len(QUANTITIES))), *parts])
+        rows = np.concatenate([np.empty((0, 2 + len(COLUMNS))), *parts])
         if (np.diff(rows[:, 1]) <= 0).any():
             rows = rows[np.unique(rows[:, 1], return_index=True)[1]]
         start, end, *columns = np.ascontiguousarray(rows.T)
-        return cls(start.astype(np.int64), end.astype(np.int64), dict(zip(QUANTITIES, columns, strict=True)))
+        return cls(start.astype(np.int64), end.astype(np.int64), dict(zip(COLUMNS, columns, strict=True)))
 
     def joined(self, readings: Sequence[Reading]) -> "Series":
         if not readings:
             return self
-        own = np.column_stack([self.start, self.end, *(self[name] for name in QUANTITIES)])
+        own = np.column_stack([self.start, self.end, *(self[name] for name in COLUMNS)])
         return Series.of_rows([own, np.array([reading.row() for reading in readings], dtype=np.float64)])
 
     def __len__(self) -> int:

@@ -18,11 +18,10 @@ import numpy as np
 from sunahead.arrays import Floats
 from sunahead.errors import InputError, excerpt, nearest
 from sunahead.files import encoding_of
-from sunahead.quantities import QUANTITIES
+from sunahead.quantities import COLUMNS
 
 LONGEST_LINE = 65_536
 MOST_LINES = 20_000_000
-OUTSIDE_FORECAST = ("forecast_ghi_wm2", "forecast_temp_air_c")
 NO_VALUE = {"", "-", "--", "na", "n/a", "#n/a", "null", "none"}
 EARLIEST, LATEST = 315_532_800, 4_102_444_800  # 1980 and 2100
 
@@ -36,7 +35,7 @@ class Layout:
     columns: tuple[str, ...]
 
 
-HISTORY = Layout("time", ("power_w",), QUANTITIES)
+HISTORY = Layout("time", ("power_w",), COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -103,7 +102,7 @@ class _Reader:
                 yield line
 
     def _places(self, header: list[str], layout: Layout) -> tuple[int, dict[str, int]]:
-        known = (layout.time, *layout.columns, *OUTSIDE_FORECAST)
+        known = (layout.time, *layout.columns)
         for name in (needed := (layout.time, *layout.required)):
             if name not in header:
                 near = nearest(name, set(header) - set(known))
