@@ -22,7 +22,7 @@ SECTIONS = {
     "forecast": ("step_minutes", "issue_every_seconds"),
     "readings": ("average_seconds",),
     "storage": ("directory", "keep_days"),
-    "model": ("path", "radiation_path", "trusted_keys"),
+    "model": ("path", "radiation_path", "trusted_keys", "learn"),
     "mqtt": ("host", "port", "prefix", "username", "password_file", "tls", "ca_file", "cert_file", "key_file"),
 }
 
@@ -52,6 +52,7 @@ class Config:
     model_path: Path | None
     radiation_model_path: Path | None
     trusted_keys: tuple[str, ...]
+    learn: bool
     broker: Broker
     devices: tuple[Device, ...]
 
@@ -78,6 +79,7 @@ def load(path: Path) -> Config:
         model_path=_path(model, "path", folder),
         radiation_model_path=_path(model, "radiation_path", folder),
         trusted_keys=model.texts("trusted_keys", default=[]),
+        learn=model.flag("learn", default=True),
         broker=_read_broker(mqtt, folder),
         devices=read_devices(root, folder),
     )
