@@ -38,7 +38,7 @@ class _Witness:
         self.device, self.port = device, port
         self.faults: list[Fault] = []
         self.values: dict[str, float] = {}
-        self._health = Health(device, config.site.capacity_w, lambda fault, _: self.faults.append(fault))
+        self._health = Health(device, config.site.capacity_w, lambda fault: self.faults.append(fault))
         self._note = ""
         self._may_sleep = "power_w" in device.quantities and sun.elevation_deg(config.site, time.time()) < sun.LOW_DEG
 

@@ -1,7 +1,6 @@
 """All of a site's devices as one source of readings."""
 
 import logging
-import math
 from functools import partial
 from typing import Any
 
@@ -14,7 +13,8 @@ from sunahead.devices.port import Port, ports_for
 from sunahead.quantities import CURTAILED
 from sunahead.readings.averaging import Averager
 from sunahead.readings.series import Reading
-from sunahead.times import DAY, MINUTE, iso
+from sunahead.tally import Tally
+from sunahead.times import MINUTE, iso
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ class Sensing:
             if "power_w" in device.quantities
         }
         self._averager = Averager(config.site, config.average_seconds, holds, now)
-        self._logged_at: dict[tuple[str, str], float] = {}
+        self._tally = Tally(log)
         self._monotonic, self._started = 0.0, now
 
     @property
@@ -75,11 +75,8 @@ class Sensing:
         """Each device's part of `status`."""
         return {d.name: self._describe(port, self._health[d.name], now) for port in self._ports for d in port.devices}
 
-    def _log(self, name: str, fault: Fault, count: int) -> None:
-        """Each kind of fault is logged at once, and then at most daily."""
-        if self._monotonic - self._logged_at.get((name, fault.name), -math.inf) >= DAY:
-            self._logged_at[name, fault.name] = self._monotonic
-            log.warning("%s: %s (%s, %d so far)", name, fault.detail, fault.name, count)
+    def _log(self, name: str, fault: Fault) -> None:
+        self._tally.note(f"{name} {fault.name}", f"{name}: {fault.detail} ({fault.name})", monotonic=self._monotonic)
 
     def _describe(self, port: Port, health: Health, now: float) -> dict[str, Any]:
         device = health.device

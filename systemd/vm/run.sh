@@ -16,18 +16,18 @@ i386) qemu="qemu-system-i386" kernel=linux-image-686-pae ;;
 *) echo "run.sh: the architecture must be amd64 or i386" >&2 && exit 2 ;;
 esac
 
-if [ ! -e "$work/built" ]; then
+packages=$(sed -n 's/^PACKAGES="\(.*\)"/\1/p' systemd/install.sh)
+if [ "$(cat "$work/built" 2>/dev/null)" != "$packages" ]; then
     rm -rf "$work"
     mkdir -p "$work"
     # Python and numpy are built in, which saves minutes of emulation. The installer has to install the rest.
-    packages=$(sed -n 's/^PACKAGES="\(.*\)"/\1/p' systemd/install.sh)
     mmdebstrap --variant=apt --architectures="$arch" --skip=cleanup/apt/lists,cleanup/apt/cache \
         --include="systemd-sysv,udev,dbus,kmod,$kernel,mosquitto,mosquitto-clients,python3-venv,python3-numpy" \
         --customize-hook="chroot \"\$1\" apt-get clean" \
         --chrooted-customize-hook="apt-get install -y -qq --download-only --no-install-recommends $packages" \
         "$suite" "$root"
     python3 -m pip download --quiet --dest "$root/wheels" hatchling 'paho-mqtt>=2.1,<3'
-    touch "$work/built"
+    echo "$packages" >"$work/built"
 fi
 [ -z "${BUILD_ONLY:-}" ] || exit 0
 

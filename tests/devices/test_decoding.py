@@ -146,6 +146,12 @@ def test_nmea_and_vaisala_examples(line, expected):
     assert list(sample.values.values()) == pytest.approx(expected, 1e-4)
 
 
+def test_nmea_transducers_are_taken_by_name_and_kind():
+    settings = {"protocol": "nmea", "transducers": {"temp_module_c": "PANEL", "ghi_wm2": "PYRA", "temp_air_c": "1"}}
+    (sample,) = streamed(settings, b"$WIXDR,C,104,F,PANEL,G,812,,PYRA,H,55,P,1,C,9.5,C,AIR,C,21.5,C,1\r\n")
+    assert sample.values == {"temp_module_c": 40, "ghi_wm2": 812, "humidity_pct": 55, "temp_air_c": 21.5}
+
+
 def test_damaged_text_is_refused():
     assert streamed({"protocol": "nmea"}, b"$IIMWV,075,T,05.85,N,A*2E\n")[0].name == "bad_checksum"
     assert streamed({"protocol": "vaisala"}, b"0R1,Dn=0m=032D\n")[0].name == "not_a_number"

@@ -1,16 +1,20 @@
 import asyncio
+import os
+import select
 import threading
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import pytest
+import serial
 from pymodbus import FramerType
-from pymodbus.server import ModbusTcpServer
+from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from sunahead.devices.modbus import profile_names
 from sunahead.errors import InputError, SunaheadError
 from sunahead.probe import listen, probe
-from support.devices import DUSK, METER, SUNSPEC, chain, configure, inverter, serving, words
+from sunahead_trainer.simulation.rig import Pty
+from support.devices import DUSK, METER, NOON, SUNSPEC, chain, configure, inverter, serving, words
 
 HIGH, LOW = (0, 12340), (12340, 0)
 PROFILES = {
@@ -33,6 +37,43 @@ def test_each_profile_reads_its_registers(bench, name):
     assert list(rig.run(60, serving(registers))[0].values.values()) == expected
 
 
+# Each counter's address, how its words are laid out, and the watt-hours in one count.
+COUNTERS = {
+    **{f"eastron-sdm{n}": (72, "float", 1000) for n in (120, 230, 630)},
+    **{f"growatt-{n}": (at, "high", 100) for n, at in (("rtu", 28), ("v2", 55), ("tl-x", 3051))},
+    "pzem-004t": (5, "low", 1),
+    "pzem-017": (4, "low", 1),
+    "deye-string": (63, "low", 100),
+    "epever": (0x3312, "low", 10),
+    "sungrow-string": (5003, "low", 1000),
+    "huawei-sun2000": (32106, "high", 10),
+}
+
+
+@pytest.mark.parametrize("name", COUNTERS)
+def test_each_profile_gives_power_from_its_counter(bench, name):
+    address, layout, count_wh = COUNTERS[name]
+    rig = bench(f'protocol = "modbus"\nprofile = "{name}"\npower_from = "energy"\npoll_seconds = 30')
+
+    def answer(request):
+        counts = 65_535 + (rig.now - NOON) / 3600 * 4000 / count_wh  # 4 kW, carrying into the high word
+        halves = divmod(int(counts), 65_536)[:: 1 if layout == "high" else -1]
+        cells = words(address, "f", counts - 65_000) if layout == "float" else words(address, "2H", *halves)
+        return serving(cells)(request)
+
+    powers = [power for power in rig.powers(3600, answer)[-25:] if power is not None]
+    assert len(powers) > 15
+    assert sum(powers) / len(powers) == pytest.approx(4000, rel=0.1)
+
+
+def test_a_profile_s_line_settings_reach_the_port(bench, monkeypatch):
+    """A pty has no parity, so this looks at what pyserial is asked for."""
+    asked, real = [], serial.Serial
+    monkeypatch.setattr(serial, "Serial", lambda port, *line, **more: asked.append(line) or real(port, **more))
+    bench('protocol = "modbus"\nprofile = "kipp-zonen-smp"')
+    assert asked == [(19200, serial.EIGHTBITS, serial.PARITY_EVEN, serial.STOPBITS_ONE)]
+
+
 def test_sunspec_floats_and_weather_are_found_without_being_named(bench):
     weather = [(302, 10, {2: 0xFFFF, 3: 710, 7: 640}), (303, 2, {2: 0x8000, 3: 415}), (308, 4, {2: 1, 4: 9})]
     air = (307, 11, {2: -15, 3: 60, 4: 1003, 5: 3, 6: 90})
@@ -49,7 +90,7 @@ def test_sunspec_floats_and_weather_are_found_without_being_named(bench):
         90,
         3,
     ]
-    assert rig.report()["limited_samples"] == 6
+    assert (rig.report()["limited_samples"], reading.values["curtailed"]) == (6, 1)
 
 
 def test_a_sunspec_weather_station_alone(bench):
@@ -89,15 +130,15 @@ def test_a_wrong_device_is_explained(tmp_path, devices, expected):
 
 
 @contextmanager
-def gateway(*images):
-    """An independent RTU server on loopback."""
+def pymodbus_server(kind, images, **options):
+    """An independent RTU server."""
 
     async def start():
         units = [
             SimDevice(unit, [SimData(min(cells), values=list(cells.values()), datatype=DataType.REGISTERS)])
             for unit, cells in enumerate(images, 1)
         ]
-        server = ModbusTcpServer(units, framer=FramerType.RTU, address=("127.0.0.1", 0), ignore_missing_devices=True)
+        server = kind(units, framer=FramerType.RTU, ignore_missing_devices=True, **options)
         await server.serve_forever(background=True)
         return server
 
@@ -105,7 +146,7 @@ def gateway(*images):
     server = loop.run_until_complete(start())
     (thread := threading.Thread(target=loop.run_forever, daemon=True)).start()
     try:
-        yield f"socket://127.0.0.1:{server.transport.sockets[0].getsockname()[1]}"
+        yield server
     finally:
         asyncio.run_coroutine_threadsafe(server.shutdown(), loop).result(30)
         loop.call_soon_threadsafe(loop.stop)
@@ -113,9 +154,34 @@ def gateway(*images):
         loop.close()
 
 
-def test_listen_and_probe_against_pymodbus(tmp_path, capsys):
+@contextmanager
+def gateway(_folder, *images):
+    with pymodbus_server(ModbusTcpServer, images, address=("127.0.0.1", 0)) as server:
+        yield f"socket://127.0.0.1:{server.transport.sockets[0].getsockname()[1]}"
+
+
+@contextmanager
+def serial_line(folder, *images):
+    """Two ptys, joined as by a cable."""
+    done = threading.Event()
+
+    def carry(*ends):
+        while not done.is_set():
+            for end in select.select(ends, [], [], 0.05)[0]:
+                os.write(ends[end == ends[0]], os.read(end, 4096))
+
+    with closing(Pty(folder / "near")) as near, closing(Pty(folder / "far")) as far:
+        (cable := threading.Thread(target=carry, args=(near.far_end, far.far_end), daemon=True)).start()
+        with pymodbus_server(ModbusSerialServer, images, port=str(folder / "far"), baudrate=9600):
+            yield "near"
+        done.set()
+        cable.join()
+
+
+@pytest.mark.parametrize("bus", [gateway, serial_line])
+def test_listen_and_probe_against_pymodbus(tmp_path, capsys, bus):
     devices = [METER, f"{SUNSPEC}\nunit = 2", f"{METER}\nunit = 3"]
-    with gateway(words(52, "f", 1500), inverter(900), words(12, "f", 1)) as port:
+    with bus(tmp_path, words(52, "f", 1500), inverter(900), words(12, "f", 1)) as port:
         findings = listen(configure(tmp_path, *devices[:2], port=port), 60)
         assert [finding.text for finding in findings.values()] == [
             "power_w 1500.0",

@@ -104,6 +104,7 @@ class DeviceProtocol(ABC):
     """One device's protocol settings. `KEYS` are the config keys that it adds to a [[device]]."""
 
     KEYS: ClassVar[tuple[str, ...]] = ()
+    BAUD: ClassVar[int] = 9600
 
     @classmethod
     def from_config(cls, table: Table) -> Self:
@@ -122,7 +123,7 @@ class DeviceProtocol(ABC):
     @property
     def framing(self) -> Framing:
         """The usual line settings."""
-        return Framing()
+        return Framing(self.BAUD)
 
 
 class Streamed(DeviceProtocol):

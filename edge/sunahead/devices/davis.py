@@ -5,7 +5,7 @@ import struct
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from sunahead.devices.contract import Ask, Fault, Framing, Polled, Sample, Script, shown
+from sunahead.devices.contract import Ask, Fault, Polled, Sample, Script, shown
 from sunahead.devices.units import INHG_HPA, MPH_MS, celsius
 
 PACKET_BYTES = 99
@@ -25,13 +25,11 @@ FIELDS: dict[str, tuple[int, str, tuple[int, ...], Callable[[int], float]]] = {
 
 @dataclass(frozen=True)
 class Davis(Polled):
+    BAUD = 19200
+
     @property
     def measures(self) -> tuple[str, ...]:
         return tuple(FIELDS)
-
-    @property
-    def framing(self) -> Framing:
-        return Framing(19200)
 
     def poller(self, wanted: Collection[str]) -> "Davis":
         return self

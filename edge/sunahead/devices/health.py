@@ -11,9 +11,9 @@ from sunahead.times import MINUTE
 
 
 class Health:
-    """Screens one device's events. `on_fault` is told of each fault, and of how often that kind has come."""
+    """Screens one device's events. `on_fault` is told of each fault."""
 
-    def __init__(self, device: Device, capacity_w: float, on_fault: Callable[[Fault, int], None]) -> None:
+    def __init__(self, device: Device, capacity_w: float, on_fault: Callable[[Fault], None]) -> None:
         self.device, self._on_fault = device, on_fault
         self._ranges = physical_ranges(capacity_w)
         self._counter = EnergyCounter(self._ranges["power_w"][1], max(10 * MINUTE, 3 * device.poll_seconds))
@@ -57,4 +57,4 @@ class Health:
     def _count(self, counter: Counter[str], key: str, fault: Fault) -> None:
         counter[key] += 1
         self.last_fault = fault
-        self._on_fault(fault, counter[key])
+        self._on_fault(fault)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import ClassVar, Self
 
-from sunahead.devices.contract import Event, Fault, Framing, Sample, Streamed, shown
+from sunahead.devices.contract import Event, Fault, Sample, Streamed, shown
 from sunahead.devices.sentences import DECIMAL, SentenceParser
 from sunahead.devices.units import BAR_HPA, INHG_HPA, KMH_MS, KNOT_MS, MPH_MS, celsius
 from sunahead.quantities import QUANTITIES
@@ -30,6 +30,7 @@ Found = Iterator[tuple[str, str, Callable[[float], float]]]
 @dataclass(frozen=True)
 class Nmea(Streamed):
     KEYS: ClassVar[tuple[str, ...]] = ("transducers",)
+    BAUD = 4800
 
     transducers: Mapping[str, str]
 
@@ -41,10 +42,6 @@ class Nmea(Streamed):
     @property
     def measures(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys((*WEATHER, *self.transducers)))
-
-    @property
-    def framing(self) -> Framing:
-        return Framing(4800)
 
     def parser(self) -> "NmeaParser":
         return NmeaParser(self)

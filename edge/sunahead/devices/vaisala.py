@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
-from sunahead.devices.contract import Event, Fault, Framing, Sample, Streamed, shown
+from sunahead.devices.contract import Event, Fault, Sample, Streamed, shown
 from sunahead.devices.crc import text_crc
 from sunahead.devices.sentences import DECIMAL, SentenceParser, read_address
 from sunahead.devices.units import BAR_HPA, INHG_HPA, KMH_MS, KNOT_MS, MMHG_HPA, MPH_MS, celsius
@@ -29,6 +29,7 @@ _VALUE = re.compile(f"({DECIMAL})([A-Za-z#])")
 @dataclass(frozen=True)
 class Vaisala(Streamed):
     KEYS: ClassVar[tuple[str, ...]] = ("address", "messages", "crc")
+    BAUD = 19200
 
     address: str
     messages: tuple[str, ...]
@@ -44,10 +45,6 @@ class Vaisala(Streamed):
     @property
     def measures(self) -> tuple[str, ...]:
         return tuple(quantity for quantity, _ in ITEMS.values())
-
-    @property
-    def framing(self) -> Framing:
-        return Framing(19200)
 
     def parser(self) -> "VaisalaParser":
         return VaisalaParser(self)

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from sunahead.devices.contract import ENERGY, Event, Fault, Framing, Sample, Streamed, shown
+from sunahead.devices.contract import ENERGY, Event, Fault, Sample, Streamed, shown
 
 LONGEST_BLOCK_BYTES = 1024
 LAST_LABEL = b"\r\nChecksum\t"
@@ -17,13 +17,11 @@ _FIELD = re.compile(rb"([\w#]{1,9})\t([ -~]{0,33})")
 
 @dataclass(frozen=True)
 class VeDirect(Streamed):
+    BAUD = 19200
+
     @property
     def measures(self) -> tuple[str, ...]:
         return tuple(FIELDS)
-
-    @property
-    def framing(self) -> Framing:
-        return Framing(19200)
 
     def parser(self) -> "VeDirectParser":
         return VeDirectParser()
