@@ -17,6 +17,7 @@ from sunahead.times import HOUR, MINUTE
 LIMIT_BYTES = 64 * 1024
 LONGEST_LINE = 2000
 STEP_MINUTES = (5, 10, 15, 30, 60)
+CONSUMERS = ("home_assistant", "evcc", "emhass")
 SECTIONS = {
     "site": ("id", "latitude", "longitude", "timezone", "capacity_w"),
     "forecast": ("step_minutes", "issue_every_seconds"),
@@ -24,6 +25,7 @@ SECTIONS = {
     "storage": ("directory", "keep_days"),
     "model": ("path", "radiation_path", "trusted_keys", "learn"),
     "mqtt": ("host", "port", "prefix", "username", "password_file", "tls", "ca_file", "cert_file", "key_file"),
+    "consumers": (*CONSUMERS, "discovery_prefix"),
 }
 
 
@@ -54,6 +56,8 @@ class Config:
     trusted_keys: tuple[str, ...]
     learn: bool
     broker: Broker
+    consumers: tuple[str, ...]
+    discovery_prefix: str
     devices: tuple[Device, ...]
 
     def topic(self, name: str) -> str:
@@ -61,8 +65,13 @@ class Config:
 
 
 def load(path: Path) -> Config:
-    root = _parse(path)
-    site, forecast, readings, storage, model, mqtt = (
+    return parse(read_text(path, LIMIT_BYTES, "a config"), path)
+
+
+def parse(text: str, path: Path) -> Config:
+    """`path` is where the text is, or will be: relative paths start from its folder."""
+    root = _root(text, path)
+    site, forecast, readings, storage, model, mqtt, consumers = (
         Table(root.values.get(name, {}), f"{path}: [{name}]").allow(keys) for name, keys in SECTIONS.items()
     )
     folder = path.absolute().parent
@@ -81,12 +90,14 @@ def load(path: Path) -> Config:
         trusted_keys=model.texts("trusted_keys", default=[]),
         learn=model.flag("learn", default=True),
         broker=_read_broker(mqtt, folder),
+        consumers=tuple(name for name in CONSUMERS if consumers.flag(name, default=True)),
+        discovery_prefix=_topic(consumers, "discovery_prefix", "homeassistant"),
         devices=read_devices(root, folder),
     )
 
 
-def _parse(path: Path) -> Table:
-    text = read_text(path, LIMIT_BYTES, "a config")
+def _root(text: str, path: Path) -> Table:
+    text = re.sub(r"\r\n?", "\n", text)
     # The line limit bounds dotted keys, which nest without brackets and take quadratic time.
     if is_too_deep(text) or max(map(len, text.split("\n"))) > LONGEST_LINE:
         raise InputError(f"{path}: is nested too deeply (over {DEEPEST}) or has a line over {LONGEST_LINE} characters")
@@ -113,6 +124,13 @@ def _path(table: Table, key: str, folder: Path) -> Path | None:
         table.fail(f"{key} names a home folder that does not exist; give the full path")
 
 
+def _topic(table: Table, key: str, default: str) -> str:
+    topic = table.text(key, default)
+    if len(topic) > 200 or not topic.isprintable() or not re.fullmatch(r"[^$/+#][^/+#]*(/[^/+#]+)*", topic):
+        table.fail(f"{key} {excerpt(topic)} is not a topic; leave out + and #, a leading $ and empty levels")
+    return topic
+
+
 def _read_site(table: Table) -> Site:
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", site_id := table.text("id")):
         table.fail(f"id {excerpt(site_id)} is used in topics; use up to 64 letters, digits, - and _")
@@ -136,15 +154,13 @@ def _read_broker(table: Table, folder: Path) -> Broker:
         if key in table and needed not in table:
             table.fail(f"{key} is given without {needed}; add it")
 
-    host, prefix = table.text("host", Broker.host), table.text("prefix", Broker.prefix)
+    host = table.text("host", Broker.host)
     if not re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?|[\da-fA-F.]*(:[\da-fA-F.]*){2,}(%\w+)?", host):
         table.fail(f"host {excerpt(host)} must be a bare name or address; the port has its own key")
-    if len(prefix) > 200 or not prefix.isprintable() or not re.fullmatch(r"[^$/+#][^/+#]*(/[^/+#]+)*", prefix):
-        table.fail(f"prefix {excerpt(prefix)} is not a topic; leave out + and #, a leading $ and empty levels")
     return Broker(
         host=host,
         port=table.integer("port", 1, 65535, default=8883 if tls else Broker.port),
-        prefix=prefix,
+        prefix=_topic(table, "prefix", Broker.prefix),
         username=table.text("username") if "username" in table else None,
         tls=tls,
         **files,

@@ -35,9 +35,9 @@ def test_every_key_is_documented():
     assert [key for keys in groups for key in keys if f"`{key}`" not in page] == []
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_a_config_saved_on_windows_loads(tmp_path, encoding):
-    (path := tmp_path / "c.toml").write_text(SITE_TOML, encoding=encoding, newline="\r\n")
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-8", "\r")])
+def test_a_config_saved_on_another_system_loads(tmp_path, encoding, newline):
+    (path := tmp_path / "c.toml").write_text(SITE_TOML, encoding=encoding, newline=newline)
     assert config.load(path).site == SITE
 
 
@@ -65,6 +65,9 @@ def test_a_config_saved_on_windows_loads(tmp_path, encoding):
         (SITE_TOML + "[forecast]\nstep_minutes = 20", "5, 10, 15, 30 or 60"),
         (SITE_TOML + "[readings]\naverage_seconds = 0", "from 1 to 3600"),
         (SITE_TOML + '[mqtt]\nprefix = "a/#"', "is not a topic"),
+        (SITE_TOML + '[consumers]\ndiscovery_prefix = "ha/"', 'discovery_prefix "ha/" is not a topic'),
+        (SITE_TOML + "[consumers]\nhomeassistant = false", 'did you mean "home_assistant"?'),
+        (SITE_TOML + '[consumers]\nevcc = "no"', "evcc must be true or false"),
         (SITE_TOML + '[mqtt]\nhost = "pi:1883"', "the port has its own key"),
         (SITE_TOML + '[mqtt]\npassword = "x"', 'did you mean "password_file"?'),
         (SITE_TOML + '[mqtt]\npassword_file = "x"', "without username"),

@@ -1,0 +1,12 @@
+"""EMHASS's runtime parameters. A map by time, unlike a list, suits any optimization step and any moment of posting."""
+
+from sunahead.consumers.curves import Curve, Feed, quarters_ahead, utc_texts, whole_watts
+from sunahead.site import Site
+
+
+def payload(site: Site, curve: Curve) -> dict[str, dict[str, int]]:
+    starts = utc_texts(curve.edges[:-1], "+00:00")
+    return {"pv_power_forecast": dict(zip(starts, whole_watts(site, curve), strict=True))}
+
+
+FEEDS = (Feed("emhass", quarters_ahead, payload),)
