@@ -12,11 +12,41 @@ from sunahead.command import Program
 from sunahead.errors import InputError, SunaheadError
 
 CHECKED_PARTS = ("config", "model", "store", "clock", "broker", "devices")
+INIT_EXAMPLE = "--out roof.toml --latitude 50.33 --longitude -4.03 --timezone Europe/London --capacity-w 5000"
+INIT_FLAGS = {
+    "id": ("NAME", "the site's name in topics; default: roof"),
+    "latitude": ("DEGREES", "north is positive"),
+    "longitude": ("DEGREES", "east is positive"),
+    "timezone": ("ZONE", "default: this computer's"),
+    "capacity_w": ("WATTS", "the array's rating, as in 5200 or 5.2kW"),
+    "storage": ("FOLDER", "default: beside the config; for a config in /etc, /var/lib/sunahead"),
+    "model": ("FILE", "a trained model, which need not exist yet"),
+    "mqtt_host": ("HOST", "default: localhost"),
+    "mqtt_port": ("NUMBER", "default: 1883"),
+    "username": ("NAME", "for the broker"),
+    "password_file": ("FILE", "holds the broker's password"),
+    "port": ("PORT", "a device's serial port, or socket://host:port"),
+    "protocol": ("NAME", "see docs/devices.md; default: modbus with a profile, else line"),
+    "profile": ("NAME", "for modbus, as in eastron-sdm630"),
+    "unit": ("NUMBER", "for modbus and sunspec: the device's address"),
+    "baud": ("NUMBER", "default: the protocol's usual rate"),
+    "format": ("NAME", "for line: json, csv or keyvalue"),
+    "fields": ("PAIRS", "for line and sdi12: keys or positions, as in power_w=P,ghi_wm2=G"),
+    "scale": ("PAIRS", "factors, as in power_w=1000 for kW"),
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads: its threads would only cost memory
     program = Program("sunahead", "Solar power forecasts made on site.")
+
+    init = program.bare_command("init", _init, "write a first config, from questions or flags", INIT_EXAMPLE)
+    init.add_argument(
+        "--out", "--config", type=Path, default="sunahead.toml", metavar="FILE", help="to write; default: %(default)s"
+    )
+    init.add_argument("--force", action="store_true", help="replace the file if it exists")
+    for key, (metavar, meaning) in INIT_FLAGS.items():
+        init.add_argument(f"--{key.replace('_', '-')}", metavar=metavar, help=meaning)
 
     run = program.command("run", _run, "read the devices and publish forecasts", "--config roof.toml")
     run.add_argument("--simulated-clock", type=Path, metavar="SOCKET", help="follow sunahead-trainer simulate")
@@ -31,11 +61,20 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     show = program.command("watch", _watch, "subscribe, and show the forecast", "--config roof.toml --once")
     show.add_argument("--once", action="store_true", help="show one forecast and stop")
-    show.add_argument("--json", action="store_true", help="print each forecast as a line of JSON")
+    show.add_argument("--json", action="store_true", help="print each forecast, with the status, as a line of JSON")
 
     export = program.command("export", _export, "write the stored readings", "--config roof.toml --out history.csv")
     export.add_argument("--out", type=Path, required=True, metavar="HISTORY", help="CSV; gzipped if it ends in .gz")
+
+    program.command("ha-remove", _ha_remove, "remove the site's device from Home Assistant", "--config roof.toml")
     return program.run(argv)
+
+
+def _init(arguments: Namespace) -> None:
+    from sunahead.init.writer import init
+
+    given = {key: typed.strip() for key in INIT_FLAGS if (typed := getattr(arguments, key)) is not None}
+    init(arguments.out, given, arguments.force)
 
 
 def _run(arguments: Namespace) -> None:
@@ -66,6 +105,14 @@ def _watch(arguments: Namespace) -> None:
 
     with suppress(KeyboardInterrupt):
         watch(config.load(arguments.config), arguments.once, arguments.json)
+
+
+def _ha_remove(arguments: Namespace) -> None:
+    from sunahead import config
+    from sunahead.consumers.removal import remove
+
+    logging.getLogger("sunahead").addHandler(logging.NullHandler())  # the error says the same
+    remove(config.load(arguments.config))
 
 
 def _export(arguments: Namespace) -> None:

@@ -15,13 +15,21 @@ Handler = Callable[[argparse.Namespace], None]
 
 class Program:
     def __init__(self, name: str, description: str) -> None:
-        self._parser = argparse.ArgumentParser(prog=name, description=description)
+        self._parser = argparse.ArgumentParser(
+            prog=name, description=description, epilog=f"Each command has an example in `{name} COMMAND --help`."
+        )
         self._parser.add_argument("--version", action="version", version=f"{name} {__version__}")
         self._commands = self._parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def command(
         self, name: str, handler: Handler, summary: str, example: str, config_required: bool = True
     ) -> argparse.ArgumentParser:
+        parser = self.bare_command(name, handler, summary, example)
+        parser.add_argument("--config", type=Path, required=config_required, metavar="FILE", help="the site's config")
+        return parser
+
+    def bare_command(self, name: str, handler: Handler, summary: str, example: str) -> argparse.ArgumentParser:
+        """One that reads no config."""
         parser = self._commands.add_parser(
             name,
             help=summary,
@@ -30,7 +38,6 @@ class Program:
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,  # or a later flag could break a script
         )
-        parser.add_argument("--config", type=Path, required=config_required, metavar="FILE", help="the site's config")
         parser.set_defaults(handler=handler)
         return parser
 

@@ -1,0 +1,1 @@
+"""`sunahead init`: a first config, from flags or from questions."""
