@@ -1,8 +1,9 @@
-"""Subscribe to a site, and show its forecast."""
+"""Subscribe to a site, and show its forecast, what it has measured today, and its health."""
 
 import json
 import shutil
 import sys
+from collections.abc import Iterator
 from datetime import datetime
 from queue import Empty, Queue
 from typing import Any
@@ -10,16 +11,20 @@ from typing import Any
 import numpy as np
 
 from sunahead import chart
+from sunahead.arrays import Floats, Ints
 from sunahead.config import Config
 from sunahead.errors import SunaheadError
 from sunahead.mqtt.client import Connector, Message
 from sunahead.mqtt.link import Link
-from sunahead.times import from_iso
+from sunahead.times import HOUR, from_iso
 
 TOPICS = ("availability", "status", "forecast")
 PATIENCE_SECONDS = 10.0
 SETTLE_SECONDS = 0.2
 CLEAR_SCREEN = "\x1b[H\x1b[2J"
+CURVES = ("power_w", "p10_w", "p90_w")
+OFFLINE = "The agent is offline; this is the last forecast that it made."
+METHODS = {"persistence": "clear-sky persistence", "starter": "the starter model"}
 READINGS = {"fresh": "fresh readings", "stale": "stale readings", "none": "no daylight readings yet"}
 
 
@@ -52,50 +57,63 @@ def _take_news(inbox: Queue[Message], latest: dict[str, bytes], timeout: float |
             message = inbox.get(timeout=SETTLE_SECONDS if count else timeout)
         except Empty:
             return count > 0
-        name = message.topic.rpartition("/")[2]
-        latest[name] = message.payload
-        if name == "forecast":  # subscribed last, so the other retained topics are in by now
-            break
+        latest[message.topic.rpartition("/")[2]] = message.payload
     return True
 
 
 def _show(config: Config, latest: dict[str, bytes], as_json: bool) -> str:
     try:
-        forecast = json.loads(latest["forecast"])
+        forecast, status = json.loads(latest["forecast"]), json.loads(latest.get("status") or b"null")
+        availability = latest.get("availability", b"").decode() or None
         if as_json:
-            return json.dumps(forecast, separators=(",", ":"))
-        lines = _describe(config, forecast) + _health(latest)
+            return json.dumps({**forecast, "availability": availability, "status": status}, separators=(",", ":"))
+        lines = [*_describe(config, forecast), *([OFFLINE] if availability == "offline" else _health(status or {}))]
     except (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError, OverflowError):
         raise SunaheadError(f"what is on {config.topic('#')} is not from Sunahead; check prefix under [mqtt]") from None
     return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
 
 
-def _describe(config: Config, forecast: dict[str, Any]) -> list[str]:
-    slots, basis, timezone = forecast["slots"], forecast["basis"], config.site.timezone
-    edges = np.array([from_iso(slot["start"]) for slot in slots] + [from_iso(slots[-1]["end"])])
-    curves = np.array([[slot[key] for slot in slots] for key in ("power_w", "p10_w", "p90_w")], dtype=float)
+def _describe(config: Config, forecast: dict[str, Any]) -> Iterator[str]:
+    basis, timezone = forecast["basis"], config.site.timezone
     issued = datetime.fromtimestamp(from_iso(forecast["issued_at"]), timezone)
-    method = "clear-sky persistence" if basis["method"] == "persistence" else f"{basis['method']} {forecast['model']}"
-    missing = f", without {', '.join(basis['sensors_missing'])}" if basis["sensors_missing"] else ""
-    power, low, high = (chart.watts(value) for value in curves[:, 0])
+    method = METHODS.get(basis["method"], f"{basis['method']} {forecast['model']}")
+    readings = READINGS.get(basis["readings"], f"{basis['readings']} readings")
+    if basis["sensors_missing"] and basis["readings"] == "fresh":
+        readings += f", without {', '.join(basis['sensors_missing'])}"
+    yield f"{forecast['site']}, {issued:%a %d %b %H:%M %Z}: {method} on {readings}"
+
+    power, low, high = (chart.watts(forecast["slots"][0][key]) for key in CURVES)
     today, left, tomorrow = (
         chart.kilowatt_hours(forecast[f"{name}_kwh"]) for name in ("today", "today_remaining", "tomorrow")
     )
-    return [
-        f"{forecast['site']}, {issued:%a %d %b %H:%M %Z}: {method} on {READINGS[basis['readings']]}"
-        + missing * (basis["readings"] == "fresh"),
-        f"Now {power} ({low} to {high})   Today {today} ({left} to come)   Tomorrow {tomorrow}",
-        "",
-        *chart.draw(edges, curves, None, timezone, min(shutil.get_terminal_size().columns, 140)),
-        "",
-    ]
+    yield f"Now {power} ({low} to {high})   Today {today} ({left} to come)   Tomorrow {tomorrow}"
+
+    edges, curves, measured = _both_days(forecast)
+    if (known := np.flatnonzero(~np.isnan(measured))).size:
+        energy = chart.kilowatt_hours(float(np.nansum(measured * np.diff(edges))) / HOUR / 1000)
+        until = datetime.fromtimestamp(int(edges[known[-1] + 1]), timezone)
+        yield f"Measured {energy} today, and {chart.watts(measured[known[-1]])} in the slot up to {until:%H:%M}"
+    width = min(shutil.get_terminal_size().columns, 140)
+    yield from ("", *chart.draw(edges, curves, measured if known.size else None, timezone, width), "")
 
 
-def _health(latest: dict[str, bytes]) -> list[str]:
-    if latest.get("availability") == b"offline":
-        return ["The agent is offline; this is the last forecast that it made."]
-    devices = json.loads(latest.get("status") or b"{}").get("devices", {})
-    return [
-        f"{name}: {device['state']}" + (f" (last fault: {device['last_fault']})" if device["last_fault"] else "")
-        for name, device in devices.items()
-    ]
+def _both_days(forecast: dict[str, Any]) -> tuple[Ints, Floats, Floats]:
+    """Slot edges from the start of today, the forecast's rows and the measured power, each NaN where it has none."""
+    slots, past_w = forecast["slots"], forecast.get("measured_today", {}).get("power_w", [])
+    ahead = np.array([from_iso(slot["start"]) for slot in slots] + [from_iso(slots[-1]["end"])])
+    edges = np.concatenate([ahead[0] + (ahead[1] - ahead[0]) * np.arange(-len(past_w), 0), ahead])
+    curves = np.array([[None] * len(past_w) + [slot[key] for slot in slots] for key in CURVES], dtype=float)
+    return edges, curves, np.array(past_w + [None] * len(slots), dtype=float)
+
+
+def _health(status: dict[str, Any]) -> Iterator[str]:
+    for name, device in status.get("devices", {}).items():
+        yield f"{name}: {device['state']}" + (f" (last fault: {device['last_fault']})" if device["last_fault"] else "")
+    accuracy = status.get("accuracy") or {}
+    for row in accuracy.get("horizons", ()):
+        if row["horizon_minutes"] == 60 and row["rmse_pct"] is not None:
+            yield f"An hour ahead, RMSE was {row['rmse_pct']:.1f} % of capacity over {accuracy['days']} days"
+    if not status.get("clock", {}).get("trusted", True):
+        yield "The agent's clock is not synchronized"
+    for alert in status.get("alerts", ()):
+        yield f"ALERT {alert['name']}: {alert['text']}"

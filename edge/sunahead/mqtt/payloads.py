@@ -1,6 +1,7 @@
 """The payloads, as pure functions. See docs/mqtt.md."""
 
 import json
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -44,12 +45,22 @@ def forecast(site: Site, forecast: Forecast, issue_every_seconds: int) -> dict[s
         "today_kwh": round(forecast.today_kwh, 3),
         "today_remaining_kwh": round(forecast.today_remaining_kwh, 3),
         "tomorrow_kwh": round(forecast.tomorrow_kwh, 3),
+        "measured_today": _measured_today(forecast),
         "slots": [
             {"start": start, "end": end, "horizon_minutes": horizon, "power_w": power, "p10_w": low, "p90_w": high}
             for start, end, horizon, power, low, high in zip(
                 edges[:-1], edges[1:], horizons, *watts.tolist(), strict=True
             )
         ],
+    }
+
+
+def _measured_today(forecast: Forecast) -> dict[str, Any]:
+    """Bare numbers, since up to 300 of them go out with every forecast."""
+    return {
+        "start": iso(forecast.earlier_start.min(initial=forecast.start[0])),
+        "step_minutes": int(forecast.end[0] - forecast.start[0]) // MINUTE,
+        "power_w": [None if math.isnan(watts) else watts for watts in np.round(forecast.measured_w, 1).tolist()],
     }
 
 

@@ -1,0 +1,81 @@
+"""What a consumer sees of an agent, and Home Assistant's part in reading it."""
+
+import json
+from contextlib import closing, contextmanager
+from functools import cache
+from itertools import count
+
+from jinja2 import StrictUndefined
+from jinja2.sandbox import ImmutableSandboxedEnvironment
+from jsonschema import Draft202012Validator
+
+from sunahead.mqtt.client import Message
+from sunahead.times import from_iso
+from support.brokers import Subscriber
+from support.life import Life
+from support.needs import ROOT, eventually
+
+DISCOVERY = "homeassistant/device/sunahead_roof/config"
+_template = cache(ImmutableSandboxedEnvironment(undefined=StrictUndefined).from_string)
+_marks = count()
+
+
+@cache
+def schema(name):
+    text = (ROOT / "docs" / "schemas" / f"{name.replace('/', '-')}.json").read_text()
+    return Draft202012Validator(json.loads(text))
+
+
+class Scene:
+    def __init__(self, life, subscriber):
+        self.life, self.subscriber = life, subscriber
+
+    def settle(self):
+        """Wait until all that the agent has published so far has arrived."""
+        mark = Message("sunahead/roof/mark", b"%d" % next(_marks), retain=True)
+        assert self.life.link.online.wait(10)
+        self.life.agent.step()
+        self.life.link.publish(mark)
+        eventually(lambda: mark.payload in self.sent(mark.topic))
+        return self
+
+    def restart(self, *changes):
+        """With each (old, new) text replaced in the config."""
+        self.life.stop()
+        text = self.life.config.path.read_text()
+        for old, new in changes:
+            assert old in text
+            text = text.replace(old, new)
+        self.life.config.path.write_text(text)
+        self.life.start()
+        return self.settle()
+
+    def sent(self, topic):
+        return [m.payload for m in list(self.subscriber.messages) if m.topic in (topic, f"sunahead/roof/{topic}")]
+
+    def last(self, topic):
+        return json.loads(self.sent(topic)[-1])
+
+    def entities(self):
+        """Each discovered entity's state, and its attributes under `KEY attributes`."""
+        found = {}
+        for key, entity in self.last(DISCOVERY)["components"].items():
+            found[key] = _template(entity["value_template"]).render(value_json=self.last(entity["state_topic"]))
+            if topic := entity.get("json_attributes_topic"):
+                template = _template(entity.get("json_attributes_template", "{{ value_json | tojson }}"))
+                found[f"{key} attributes"] = json.loads(template.render(value_json=self.last(topic)))
+        return found
+
+
+@contextmanager
+def scene(folder, broker, start, **options):
+    with Subscriber(broker.port) as subscriber, closing(Life(folder, broker.port, from_iso(start), **options)) as life:
+        yield Scene(life, subscriber).settle()
+
+
+def retained(broker):
+    """The topics that a new subscriber is given."""
+    with Subscriber(broker.port) as late:
+        late.client.publish("sunahead/roof/end", qos=1)
+        eventually(lambda: late.on("end"))
+        return {message.topic for message in late.messages if message.retain}
