@@ -10,6 +10,7 @@ from sunahead.config import Config
 from sunahead.consumers.publisher import Consumers
 from sunahead.forecast import Forecast, Forecaster
 from sunahead.models.configured import Models
+from sunahead.models.model import Model
 from sunahead.mqtt import payloads, status
 from sunahead.mqtt.client import Message
 from sunahead.mqtt.link import FAREWELL_SECONDS, Link
@@ -18,10 +19,12 @@ from sunahead.readings.store import Store
 from sunahead.sensing import Sensing
 from sunahead.tally import Tally
 from sunahead.times import floor, iso
+from sunahead.updates.answers import Answers
+from sunahead.updates.deployment import Deployment, sound
 
 log = logging.getLogger(__name__)
 
-LONGEST_WAIT_SECONDS, DRAINING_WAIT_SECONDS = 1.0, 0.1
+LONGEST_WAIT_SECONDS, DRAINING_WAIT_SECONDS, ATTENTIVE_WAIT_SECONDS = 1.0, 0.1, 0.02
 SMALLEST_STEP_SECONDS = 1.0
 
 
@@ -37,14 +40,22 @@ class Agent:
         self._consumers = Consumers(config, link)
         self._tally = Tally(log)
         self.reload_problem: str | None = None
-        self.use(config, models)
+        self._config, self._models = config, models
+        self._deployment = Deployment(config, models, link, self._store)
+        self._answers = Answers(config, link, self._store)
+        self._adopt()
         link.publish(availability(config, online=True))
+
+    @property
+    def model(self) -> Model:
+        """The one that forecasts: pushed, or else the config's own."""
+        return self._deployment.model
 
     def use(self, config: Config, models: Models) -> None:
         """Forecast with these from now on. The devices, the store and the broker stay as they are."""
         self._config, self._models = config, models
-        self._forecaster = Forecaster(config.site, models.power, self._store)
-        self.hurry()
+        self._deployment.configure(config, models)
+        self._adopt()
 
     def hurry(self) -> None:
         """Publish at the next step, without waiting for the period to end."""
@@ -59,19 +70,21 @@ class Agent:
         self._outbox.tend(self._sensing.quantities)
         self._store.tend(now, monotonic)
         self._consumers.tend(monotonic, reading)
-        if (period := floor(now, self._config.issue_every_seconds)) != self._issued_in:
-            self._issued_in = period
-            forecast = self._publish_forecast(int(now))
-            self._publish("status", report := self._status(now))
-            self._consumers.publish(forecast, report)
+        self._publish_if_due(now)
+        if self._deployment.tend(now, monotonic):
+            self._adopt()
+            self._publish_if_due(now)
+        self._deployment.announce()
+        self._answers.tend(monotonic, self.model.id, self._deployment.path)
 
     def wait(self, longest_seconds: float = LONGEST_WAIT_SECONDS) -> bool:
         """Until the next step has work. False once a simulated clock has run out."""
-        now = self._clock.now()
+        now, monotonic = self._clock.now(), self._clock.monotonic()
         seconds = min(
             longest_seconds,
             DRAINING_WAIT_SECONDS if self._outbox.is_draining else LONGEST_WAIT_SECONDS,
-            self._sensing.seconds_to_spare(now, self._clock.monotonic()),
+            ATTENTIVE_WAIT_SECONDS if monotonic < self._answers.attentive_until else LONGEST_WAIT_SECONDS,
+            self._sensing.seconds_to_spare(now, monotonic),
             (self._issued_in or 0) + self._config.issue_every_seconds - now,
         )
         return self._clock.wait(self._sensing.readable, seconds)
@@ -97,9 +110,29 @@ class Agent:
             self._store.follow(setting)
             self.use(self._config, self._models)  # what the forecaster remembers of past days may have moved
 
+    def _adopt(self) -> None:
+        self._forecaster = Forecaster(self._config.site, self.model, self._store)
+        self.hurry()
+
+    def _publish_if_due(self, now: float) -> None:
+        if (period := floor(now, self._config.issue_every_seconds)) != self._issued_in:
+            forecast = self._publish_forecast(int(now))
+            self._issued_in = period
+            self._publish("status", report := self._status(now))
+            self._consumers.publish(forecast, report)
+
+    def _issue(self, time: int) -> Forecast:
+        """If the model fails, the one before it answers in the same turn."""
+        while True:
+            try:
+                return sound(self._forecaster.issue(time, self._config.step_seconds, self._config.average_seconds))
+            except Exception as error:
+                if not self._deployment.give_up(error, time):
+                    raise
+                self._adopt()
+
     def _publish_forecast(self, time: int) -> Forecast:
-        config = self._config
-        forecast = self._forecaster.issue(time, config.step_seconds, config.average_seconds)
+        config, forecast = self._config, self._issue(time)
         self._publish("forecast", payloads.forecast(config.site, forecast, config.issue_every_seconds))
         if model := self._models.radiation:
             estimates = radiation.estimates(config.site, model, self._store, time)
@@ -107,15 +140,17 @@ class Agent:
         return forecast
 
     def _status(self, now: float) -> dict[str, Any]:
-        model, store, link = self._models.power, self._store, self._link
+        model, store, link = self.model, self._store, self._link
         return status.payload(
             self._config.site,
+            self._deployment.alerts(),
             time=iso(now),
             version=__version__,
             devices=self._sensing.report(now),
             clock={"trusted": self._setting.trusted, "steps": self._tally.counts["steps"]},
             store=store.report(),
-            model={"id": model.id, "method": model.family, "trained_until": model.training.get("until")},
+            model={"id": model.id, "method": model.family, "trained_until": model.training.get("until")}
+            | self._deployment.report(),
             mqtt={"waiting": store.unsent, "dropped": store.dropped, "refused": link.refused, "problem": link.problem},
             config={"problem": self.reload_problem},
         )

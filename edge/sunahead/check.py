@@ -15,13 +15,17 @@ from sunahead import config as configs
 from sunahead import sun
 from sunahead.clock import SystemClock
 from sunahead.errors import InputError, SunaheadError
-from sunahead.models import configured
+from sunahead.models import configured, file
+from sunahead.models.configured import Models
 from sunahead.mqtt.client import Connector, Message
 from sunahead.mqtt.link import Link
 from sunahead.mqtt.status import FINE
 from sunahead.probe import listen
 from sunahead.readings.database import FILE_NAME, Database
 from sunahead.times import iso
+from sunahead.updates.deployment import local_id
+from sunahead.updates.ledger import Shelf
+from sunahead.updates.trust import check_keys
 
 BROKER_SECONDS = 8.0
 LEAST_FREE_BYTES = 50 * 1024 * 1024
@@ -40,11 +44,13 @@ class Installation:
 
     def config(self) -> Iterator[Verdict]:
         config, site = self._config, self._config.site
+        check_keys(config)
         yield Verdict("ok", f"site {site.id}, {site.capacity_w:,.0f} W at {site.latitude}, {site.longitude}")
         if not any("power_w" in device.quantities for device in config.devices):
             yield Verdict("note", "no device gives power_w, so the agent can learn nothing of this array")
 
     def model(self) -> Iterator[Verdict]:
+        check_keys(self._config)
         models = configured.load(self._config)
         if (power := models.power).family == "persistence":
             yield Verdict("note", "none yet, so forecasts are clear-sky persistence; train one after two weeks")
@@ -55,6 +61,7 @@ class Installation:
                 yield Verdict("note", f"it was trained with {', '.join(absent)}, which no device gives")
         if models.radiation:
             yield Verdict("ok", f"daily radiation {models.radiation.id}")
+        yield from self._pushed(models)
 
     def store(self) -> Iterator[Verdict]:
         directory = self._config.storage_directory
@@ -106,6 +113,16 @@ class Installation:
                 yield Verdict("ok" if state in FINE else "WRONG", f"{name}: {state!s}, says the running agent")
             elif finding:
                 yield Verdict("note", f"{name}: {finding.text}")
+
+    def _pushed(self, models: Models) -> Iterator[Verdict]:
+        config = self._config
+        ledger = (shelf := Shelf(config.storage_directory)).read()
+        if ledger.pushed and local_id(config, models) in (None, ledger.local):
+            model = file.load(shelf.path_of(ledger.pushed[0].id), config.site)
+            stage = "" if ledger.pushed[0].proven else ", on probation"
+            yield Verdict("ok", f"the pushed model {model.id} forecasts instead of the config's own{stage}")
+        if ledger.verdict and ledger.verdict.result == "rolled_back":
+            yield Verdict("note", ledger.verdict.detail)
 
     @cached_property
     def _agents_devices(self) -> Any:

@@ -60,6 +60,8 @@ def replacing(path: Path) -> Iterator[TextIO]:
         raw = gzip.GzipFile(draft, "wb", compresslevel=6) if path.suffix == ".gz" else draft.open("wb")
         with io.TextIOWrapper(raw, encoding="utf-8", newline="") as text:
             yield text
+        with suppress(OSError):
+            draft.chmod(target.stat().st_mode & 0o777)
         _sync(draft)
         draft.replace(target)
         _sync(target.parent)
@@ -68,8 +70,18 @@ def replacing(path: Path) -> Iterator[TextIO]:
     except OSError as error:
         raise SunaheadError(f"{path}: cannot be written ({error.strerror})") from None
     finally:
-        if draft.exists():
+        with suppress(OSError):
             draft.unlink()
+
+
+def make_folder(path: Path) -> None:
+    """So that it is still there after a power cut."""
+    try:
+        if not path.is_dir():
+            path.mkdir(parents=True, exist_ok=True)
+            _sync(path.parent)
+    except OSError as error:
+        raise SunaheadError(f"{path}: cannot be made ({error.strerror})") from None
 
 
 def _sync(path: Path) -> None:

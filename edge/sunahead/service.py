@@ -18,6 +18,7 @@ from sunahead.models.configured import Models
 from sunahead.mqtt.client import Connector
 from sunahead.mqtt.link import Link
 from sunahead.supervision import Supervisor
+from sunahead.updates.trust import check_keys
 
 log = logging.getLogger(__name__)
 
@@ -33,13 +34,14 @@ class Setup:
     @classmethod
     def read(cls, path: Path) -> "Setup":
         config = configs.load(path)
+        check_keys(config)
         # A fixed id lets the broker drop the dead connection after a power cut before its will can overwrite "online".
         connector = Connector(config.broker, config.topic("agent"), will=availability(config, online=False))
         return cls(config, configured.load(config), connector)
 
     def keeps_connections_of(self, other: "Setup") -> bool:
         """Whether only the forecast differs. Reopening a port restarts some loggers, so that is worth knowing."""
-        forecasting = ("step_seconds", "issue_every_seconds", "model_path", "radiation_model_path")
+        forecasting = ("step_seconds", "issue_every_seconds", "model_path", "radiation_model_path", "trusted_keys")
         aligned = replace(self.config, **{name: getattr(other.config, name) for name in forecasting})
         return aligned == other.config and self.connector.credentials == other.connector.credentials
 
@@ -60,17 +62,13 @@ class Service:
             with ExitStack() as stack:
                 stack.enter_context(claiming(config.storage_directory))
                 link = stack.enter_context(closing(Link(self._setup.connector)))
-                log.info(
-                    "site %s: model %s, publishing under %s",
-                    config.site.id,
-                    self._setup.models.power.id,
-                    config.topic(""),
-                )
                 if not config.devices:
                     log.warning("%s has no [[device]], so forecasts will rest on no readings", config.path)
                 if isinstance(self._clock, SimulatedClock):  # or simulated hours would pass during the handshake
                     link.online.wait(10)
-                self._serve(stack.enter_context(closing(Agent(config, self._setup.models, link, self._clock))), link)
+                agent = stack.enter_context(closing(Agent(config, self._setup.models, link, self._clock)))
+                log.info("site %s: model %s, publishing under %s", config.site.id, agent.model.id, config.topic(""))
+                self._serve(agent, link)
 
     def _serve(self, agent: Agent, link: Link) -> None:
         """Until it is time to stop, or to start again with other connections."""

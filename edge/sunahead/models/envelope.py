@@ -19,9 +19,19 @@ VERSION = 1
 NEARBY_DEG = 0.5
 
 _REMEDY = "copy the file again, or make a new one with sunahead-trainer train"
+# By the top-level key in which a fault is found.
+_REASONS = {"inputs": "bad_inputs", "test_vectors": "bad_test_vectors"}
 
 
-class _MismatchError(InputError):
+class ModelError(InputError):
+    """`reason` is the name that the agent gives to its refusal, if the model was pushed."""
+
+    def __init__(self, message: str, reason: str = "damaged") -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+class _MismatchError(ModelError):
     """A sound file that is not for this site or this version. Its message has its own remedy."""
 
 
@@ -44,19 +54,21 @@ def unseal(text: str, site: Site, name: str, read: Callable[[Table], T]) -> T:
         if root.values.get("format") != FORMAT:
             root.fail(f'is not a Sunahead model: it lacks "format": "{FORMAT}"')
         if (version := root.integer("version", 1, 10**6)) > VERSION:
-            raise _MismatchError(f"{name}: has format version {version}, and this is {VERSION}; upgrade Sunahead")
+            problem = f"{name}: has format version {version}, and this is {VERSION}; upgrade Sunahead"
+            raise _MismatchError(problem, "wrong_version")
         _check_site(root.table("site"), site)
         content = read(root)
         if root.text("id") != _identify(root.values):
             root.fail("id does not match the content, so the file was changed after training")
     except json.JSONDecodeError as error:
-        raise InputError(f"{name}: line {error.lineno}, column {error.colno}: is not valid JSON; {_REMEDY}") from None
+        raise ModelError(f"{name}: line {error.lineno}, column {error.colno}: is not valid JSON; {_REMEDY}") from None
     except ValueError:
-        raise InputError(f"{name}: holds an endless number; {_REMEDY}") from None
+        raise ModelError(f"{name}: holds an endless number; {_REMEDY}") from None
     except _MismatchError:
         raise
     except InputError as error:
-        raise InputError(f"{error}; {_REMEDY}") from None
+        key = str(error).removeprefix(f"{name}: ").partition(":")[0]
+        raise ModelError(f"{error}; {_REMEDY}", _REASONS.get(key, "damaged")) from None
     return content
 
 
@@ -68,9 +80,12 @@ def _identify(document: Mapping[str, Any]) -> str:
 def _check_site(table: Table, site: Site) -> None:
     remedy = "use the config that it was trained with, or train a model for this site"
     if (name := table.text("id")) != site.id:
-        raise _MismatchError(f'{table.place}: the model is for {excerpt(name)}, not "{site.id}"; {remedy}')
+        raise _MismatchError(
+            f'{table.place}: the model is for {excerpt(name)}, not "{site.id}"; {remedy}', "wrong_site"
+        )
     latitude, longitude = table.number("latitude", -90, 90), table.number("longitude", -180, 180)
     if max(abs(latitude - site.latitude), abs((longitude - site.longitude + 180) % 360 - 180)) > NEARBY_DEG:
         raise _MismatchError(
-            f"{table.place}: the model is for {latitude}, {longitude}, not {site.latitude}, {site.longitude}; {remedy}"
+            f"{table.place}: the model is for {latitude}, {longitude}, not {site.latitude}, {site.longitude}; {remedy}",
+            "wrong_site",
         )

@@ -1,6 +1,5 @@
 """One connection to the broker: credentials, TLS, and MQTT 5 or 3.1.1."""
 
-import logging
 import os
 import ssl
 from dataclasses import dataclass
@@ -16,23 +15,24 @@ from paho.mqtt.properties import Properties
 from sunahead.config import Broker
 from sunahead.errors import InputError
 from sunahead.files import read_text
-from sunahead.limits import is_too_deep
-from sunahead.tally import Tally
-
-_tally = Tally(logging.getLogger(__name__))
 
 KEEPALIVE_SECONDS = 30
 UNSUPPORTED_VERSION = 132
-LARGEST_PAYLOAD_BYTES = 1024 * 1024
+# An MQTT 5 broker withholds what is larger. It is well over any payload that is used, so that a model that is too
+# large still arrives, and is refused by name.
+LARGEST_PACKET_BYTES = 8 * 1024 * 1024
 CREDENTIAL = "sunahead-mqtt-password"
 CREDENTIAL_STORE = "/etc/credstore"
 
 
 @dataclass(frozen=True)
 class Message:
+    """One that is sent `once` does not wait for a connection, and is not repeated."""
+
     topic: str
     payload: bytes
     retain: bool = False
+    once: bool = False
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class Connector:
         client.on_publish = lambda _c, _u, mid, code, _p: events.put(
             Acknowledged(mid, str(code) if code.is_failure else None)
         )
-        client.on_message = lambda _c, _u, m: _receive(Message(m.topic, bytes(m.payload), m.retain), events)
+        client.on_message = lambda _c, _u, m: events.put(Received(Message(m.topic, bytes(m.payload), m.retain)))
         client.on_disconnect = lambda *_: events.put(Closed())
         client.suppress_exceptions = True
         client.max_queued_messages_set(1000)
@@ -103,17 +103,10 @@ class Connector:
         if self._will:
             client.will_set(self._will.topic, self._will.payload, qos=1, retain=self._will.retain)
         limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-        limits.MaximumPacketSize = LARGEST_PAYLOAD_BYTES + 1024
+        limits.MaximumPacketSize = LARGEST_PACKET_BYTES
         client.connect(self.broker.host, self.broker.port, KEEPALIVE_SECONDS, properties=limits if version_5 else None)
         client.loop_start()
         return client
-
-
-def _receive(message: Message, events: SimpleQueue[Any]) -> None:
-    if len(message.payload) > LARGEST_PAYLOAD_BYTES or is_too_deep(message.payload.decode(errors="replace")):
-        _tally.note("ignored", f"ignored a message on {message.topic} that is too large or nested too deeply")
-    else:
-        events.put(Received(message))
 
 
 def _tls_context(broker: Broker) -> ssl.SSLContext:

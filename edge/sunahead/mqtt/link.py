@@ -15,6 +15,7 @@ from queue import Empty, SimpleQueue
 from paho.mqtt.client import Client
 from paho.mqtt.enums import MQTTErrorCode
 
+from sunahead.limits import is_too_deep
 from sunahead.mqtt.client import KEEPALIVE_SECONDS, Acknowledged, Answered, Closed, Connector, Message, Received
 from sunahead.tally import Tally
 
@@ -27,6 +28,8 @@ UNANSWERED_SECONDS = 90.0
 STUCK_SECONDS = 300.0
 FAREWELL_SECONDS = 3.0
 HEADER_BYTES = 12
+LARGEST_PAYLOAD_BYTES = 1024 * 1024
+MOST_ONCE_IN_FLIGHT = 3
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,8 @@ _Event = _Subscribe | Message | Answered | Acknowledged | Received | Closed | _S
 class Link:
     """A retained message replaces the one before it, and is sent again on each connection.
 
-    Any other waits its turn, and is sent until the broker takes it, one at a time so that a refusal cannot reorder
-    them. `delivered` counts those. The caller bounds how many wait.
+    Any other, unless it is marked `once`, waits its turn and is sent until the broker takes it, one at a time so that
+    a refusal cannot reorder them. `delivered` counts those. The caller bounds how many wait.
     """
 
     def __init__(
@@ -57,6 +60,7 @@ class Link:
     ) -> None:
         self._connector, self._subscriptions, self._on_message = connector, list(subscriptions), on_message
         self._inbox: dict[str, Message] = {}
+        self._unscreened: set[str] = set()
         self._address = f"{connector.broker.host}:{connector.broker.port}"
         self._events: SimpleQueue[_Event] = SimpleQueue()
         self._retained: dict[str, Message] = {}
@@ -77,7 +81,10 @@ class Link:
     def publish(self, message: Message) -> None:
         self._events.put(message)
 
-    def subscribe(self, topic: str) -> None:
+    def subscribe(self, topic: str, screened: bool = True) -> None:
+        """Payloads that are too large or nested too deeply are dropped, unless the caller screens them itself."""
+        if not screened:
+            self._unscreened.add(topic)
         self._events.put(_Subscribe(topic))
 
     def take(self, topic: str) -> Message | None:
@@ -123,14 +130,15 @@ class Link:
                     self._greet(client)
                 case Acknowledged():
                     self._acknowledge(event)
-                case Received() if self._on_message:
-                    self._on_message(event.message)
-                case Received() if event.message.topic in self._subscriptions:
-                    self._inbox[event.message.topic] = event.message
+                case Received():
+                    self._receive(event.message)
                 case _Subscribe() if event.topic not in self._subscriptions:
                     self._subscriptions.append(event.topic)
                     if self.online.is_set():
                         client.subscribe(event.topic, qos=1)
+                case Message(once=True):
+                    if self.online.is_set() and sum(m.once for m in self._in_flight.values()) < MOST_ONCE_IN_FLIGHT:
+                        self._send(client, event)
                 case Message():
                     self._keep(event)
                     if event.retain and self.online.is_set():
@@ -141,9 +149,18 @@ class Link:
             if self._beat_at >= give_up_at or (self._in_flight and self._beat_at - self._heard_at > UNANSWERED_SECONDS):
                 break
             ready = self.online.is_set() and not self._stopping and self._beat_at >= self._resume_at
-            if ready and self._backlog and all(message.retain for message in self._in_flight.values()):
+            if ready and self._backlog and not any(map(_is_queued, self._in_flight.values())):
                 self._send(client, self._backlog[0])
         self._part(client)
+
+    def _receive(self, message: Message) -> None:
+        payload = b"" if message.topic in self._unscreened else message.payload
+        if len(payload) > LARGEST_PAYLOAD_BYTES or is_too_deep(payload.decode(errors="replace")):
+            self._tally.note("ignored", f"ignored a message on {message.topic} that is too large or nested too deeply")
+        elif self._on_message:
+            self._on_message(message)
+        elif message.topic in self._subscriptions:
+            self._inbox[message.topic] = message
 
     def _greet(self, client: Client) -> None:
         version = "5" if self._version_5 else "3.1.1"
@@ -194,10 +211,10 @@ class Link:
             self._beat_at = time.monotonic()
 
     def _keep(self, message: Message) -> None:
-        if message.retain:
-            self._retained[message.topic] = message
-        else:
+        if _is_queued(message):
             self._backlog.append(message)
+        elif not message.once:
+            self._retained[message.topic] = message
 
     def _send(self, client: Client, message: Message) -> None:
         limit = self._answer and self._answer.largest_packet_bytes
@@ -221,7 +238,7 @@ class Link:
         self._refused_topics.discard(message.topic)
         if not self._refused_topics:
             self.problem = None
-        if not message.retain:
+        if _is_queued(message):
             self._backlog.popleft()
             self.delivered += 1
 
@@ -229,9 +246,13 @@ class Link:
         self._report(f"refuses {message.topic}: {reason}")
         self._refused_topics.add(message.topic)
         self.refused += 1
-        if not message.retain:
+        if _is_queued(message):
             self._resume_at = time.monotonic() + REFUSED_RETRY_SECONDS
 
     def _report(self, problem: str) -> None:
         self._tally.note(problem, f"broker {self._address}: {problem}")
         self.problem = problem
+
+
+def _is_queued(message: Message) -> bool:
+    return not (message.retain or message.once)

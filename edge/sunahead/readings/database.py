@@ -1,5 +1,6 @@
 """The readings on disk, in SQLite. Rows that have not been sent yet are the outbox."""
 
+import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -93,7 +94,7 @@ class Database:
     def prune(self, before: int) -> int:
         """Delete some of the rows that are too old or too many. Returns how many unsent ones were given up."""
         with self._explaining(), self._db:
-            (newest,) = self._db.execute("SELECT coalesce(max(seq), 0) FROM readings").fetchone()
+            newest = self.newest_place()
             given_up = self._db.execute(
                 "UPDATE readings INDEXED BY outbox SET sent = 1 WHERE NOT sent AND seq <= ?",
                 (newest - MOST_UNSENT_ROWS,),
@@ -123,6 +124,22 @@ class Database:
             while rows := cursor.fetchmany(512):
                 parts.append(np.array(rows, dtype=np.float64))
         return Series.of_rows(parts)
+
+    def identity(self) -> int:
+        """A random number that tells this database from one that has replaced it."""
+        with self._explaining():
+            return int(self._db.execute("PRAGMA application_id").fetchone()[0])
+
+    def newest_place(self) -> int:
+        with self._explaining():
+            return int(self._db.execute("SELECT coalesce(max(seq), 0) FROM readings").fetchone()[0])
+
+    def rows_after(self, place: int, limit: int, boot: int) -> list[tuple[Any, ...]]:
+        """Place, start, whether its clock was trusted, whether its date is final in this `boot`, and the values."""
+        query = f"""SELECT seq, start_s, boot IS NULL, boot IS NOT ?, {", ".join(COLUMNS)} FROM readings
+                    WHERE seq > ? ORDER BY seq LIMIT ?"""
+        with self._explaining():
+            return self._db.execute(query, (boot, place, limit)).fetchall()
 
     def quantities(self) -> list[str]:
         """Those that have ever had a value."""
@@ -162,6 +179,8 @@ class Database:
                 db.execute("PRAGMA synchronous = FULL")  # the power may go with the sun, every evening
                 for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
                     db.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+                if not self.identity():
+                    db.execute(f"PRAGMA application_id = {int.from_bytes(os.urandom(4)) >> 1 | 1}")
         except BaseException:
             db.close()
             if options == "mode=rwc" and not self.path.stat().st_size:

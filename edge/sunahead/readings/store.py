@@ -8,7 +8,7 @@ import logging
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import count
+from itertools import count, islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,7 +16,7 @@ import numpy as np
 from sunahead.config import Config
 from sunahead.readings.database import FILE_NAME, Database, StoreError
 from sunahead.readings.entry import Entry, Setting
-from sunahead.readings.series import Reading, Series
+from sunahead.readings.series import Reading, Series, Source
 from sunahead.tally import Tally
 from sunahead.times import DAY, HOUR, MINUTE
 
@@ -32,6 +32,14 @@ RECENT_SECONDS = 2 * DAY + 2 * HOUR
 # A larger file would delay the first forecast. Damage in it is found when it is met, or by `sunahead check`.
 VERIFIED_BYTES = 16 * 1024 * 1024
 NEVER = 2**62
+
+
+class _Past:
+    def __init__(self, read: Callable[[int, int], Series]) -> None:
+        self._read = read
+
+    def between(self, after: int, until: int) -> Series:
+        return self._read(after, until)
 
 
 class Store:
@@ -112,6 +120,33 @@ class Store:
             self._recent = self._recent.between(self._recent_after, NEVER).joined(self._fresh)
             self._fresh.clear()
         return self._recent.between(after, until)
+
+    @property
+    def past(self) -> Source:
+        """For replaying earlier days, which would otherwise crowd into the memory of recent ones."""
+        return _Past(self._read)
+
+    def commit_waiting(self) -> None:
+        """Before its time, unless the disk is failing."""
+        if self._waiting and not self.problem:
+            self.commit()
+
+    def identity(self) -> int:
+        return self._trying(Database.identity, 0)
+
+    def rows_after(self, place: int, limit: int) -> list[tuple[Any, ...]]:
+        """As `Database.rows_after`, but it raises. Those still in memory follow, in the places that they would get."""
+        try:
+            rows = self._database.rows_after(place, limit, self._setting.boot) if self._database else []
+            newest = self._database.newest_place() if self._database else 0
+        except StoreError as error:
+            self._fail(error)
+            raise
+        skipped = max(place - newest, 0)
+        waiting = islice(enumerate(self._waiting, start=newest + 1), min(skipped, MOST_WAITING), None)
+        for seq, entry in islice(waiting, limit - len(rows)):
+            rows.append((seq, entry.reading.start, int(entry.doubt is None), 0, *entry.reading.row()[2:]))
+        return rows
 
     def next_unsent(self, limit: int) -> list[Entry]:
         """The oldest entries that have not been sent, in the order in which they were made."""

@@ -1,0 +1,120 @@
+"""A new model beside the ones before it, on the readings since it arrived.
+
+A forecast uses only what ended before it, so replaying the store gives what each model said or would have said. No
+forecast needs to be kept, and a restart loses nothing.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sunahead import sun
+from sunahead.arrays import Floats, Ints
+from sunahead.config import STEP_MINUTES, Config
+from sunahead.features.climate import day_start
+from sunahead.features.situation import Situation
+from sunahead.forecast import Forecaster
+from sunahead.models.model import Model
+from sunahead.quantities import CURTAILED
+from sunahead.readings.series import Source, Windows
+from sunahead.times import DAY, HOUR, MINUTE, floor
+
+HORIZONS_SECONDS = (HOUR, 4 * HOUR, DAY)
+# Hours of measured daylight, and how many times a rival's error is then clearly worse. A few hours prove little.
+CLEARLY_WORSE = ((4, 2.5), (10, 1.6), (20, 1.25))
+PASS_HOURS = 30
+# Of the capacity. In dull weather, a large ratio can be a few watts.
+SMALLEST_GAP = 0.01
+LONGEST_REPLAY_SECONDS = 30 * DAY
+PIECE_SECONDS = 4 * HOUR
+
+
+@dataclass(frozen=True)
+class Finding:
+    reason: str
+    detail: str
+
+
+class Probation:
+    def __init__(self, config: Config, model: Model, rivals: Sequence[Model], source: Source, since: int) -> None:
+        self._site, self._source = config.site, source
+        shortest = max(config.step_seconds, config.average_seconds)
+        self._slot = next(minutes * MINUTE for minutes in STEP_MINUTES if minutes * MINUTE >= shortest)
+        self._horizons = np.array(sorted({self._slot, *HORIZONS_SECONDS}), dtype=np.int64)
+        self._forecasters = [Forecaster(config.site, each, source) for each in (model, *rivals)]
+        self._squares = np.zeros((len(self._forecasters), len(self._horizons)))
+        self._slots = 0
+        self._done_until = floor(since + self._slot - 1, self._slot)
+        self._piece: Iterator[Finding | None] = iter(())
+
+    def advance(self, now: float) -> Finding | None:
+        """Replay a few hours for one model at most, so that the agent's turn stays short."""
+        for finding in self._piece:
+            return finding
+        if (until := floor(now, HOUR)) > self._done_until:
+            after = max(self._done_until, until - LONGEST_REPLAY_SECONDS)
+            self._done_until = min(until, after + PIECE_SECONDS)
+            self._piece = self._score(np.arange(after, self._done_until, self._slot, dtype=np.int64))
+        return next(self._piece, None)
+
+    def report(self) -> dict[str, Any]:
+        errors = [round(100 * float(error), 2) if np.isfinite(error) else None for error in self._errors()]
+        hours = {"daylight_hours": round(self._hours, 2), "needed_hours": PASS_HOURS}
+        return {**hours, "rmse_pct": errors[0], "previous_rmse_pct": errors[1]}
+
+    @property
+    def _hours(self) -> float:
+        return self._slots * self._slot / HOUR
+
+    def _errors(self) -> Floats:
+        """Each model's RMSE as a share of the capacity, averaged over the horizons."""
+        return np.asarray(np.sqrt(self._squares / (self._slots or np.nan)).mean(axis=1) / self._site.capacity_w)
+
+    def _score(self, start: Ints) -> Iterator[Finding | None]:
+        if not len(start := start[sun.elevation_deg(self._site, start + self._slot / 2) > sun.LOW_DEG]):
+            return
+        measured_w = self._measured_w(start)
+        if not (known := ~np.isnan(measured_w)).any():
+            return
+        squares = np.full(self._squares.shape, np.nan)
+        for number, forecaster in enumerate(self._forecasters):
+            if number:
+                yield None
+            try:
+                squares[number] = ((self._replay(forecaster, start[known]) - measured_w[known]) ** 2).sum(axis=1)
+            except Exception as error:  # noqa: BLE001 - a rival that errs only drops out of the comparison
+                if not number:
+                    yield Finding("model_error", f"it failed ({error!r})")
+        self._squares += squares
+        self._slots += int(known.sum())
+        yield self._judge()
+
+    def _measured_w(self, start: Ints) -> Floats:
+        series, end = self._source.between(int(start[0]), int(start[-1]) + self._slot), start + self._slot
+        held_back = Windows(series, series[CURTAILED]).total(start, end) > 0
+        return np.where(held_back, np.nan, Windows(series, np.maximum(series["power_w"], 0)).mean(start, end))
+
+    def _replay(self, forecaster: Forecaster, start: Ints) -> Floats:
+        """A row of watts for each horizon."""
+        issued = start + self._slot - self._horizons[:, None]
+        starts, watts = np.broadcast_to(start, issued.shape), np.empty((3, *issued.shape))
+        for midnight in range(day_start(self._site, int(issued.min())), int(issued.max()) + 1, DAY):
+            if (chosen := (issued >= midnight) & (issued < midnight + DAY)).any():
+                times = np.array(sorted(set(issued[chosen].tolist())), dtype=np.int64)
+                situation, issue = Situation(forecaster.observer, times), times.searchsorted(issued[chosen])
+                slots = situation.slots(issue.astype(np.int64), starts[chosen], starts[chosen] + self._slot)
+                watts[:, chosen] = forecaster.predict(situation, slots)
+        if not np.isfinite(watts).all():
+            raise ArithmeticError("it gave a value that is not a number")
+        return np.asarray(watts[0])
+
+    def _judge(self) -> Finding | None:
+        error, *others = self._errors().tolist()
+        ratio = min((ratio for hours, ratio in CLEARLY_WORSE if self._hours >= hours), default=np.inf)
+        seen = f"over {self._hours:g} hours of daylight its RMSE was {100 * error:.1f} % of capacity"
+        for other, rival in zip(others, self._forecasters[1:], strict=True):
+            if error > ratio * other and error > other + SMALLEST_GAP:
+                return Finding("worse", f"{seen}, against {100 * other:.1f} % for {rival.model.id}")
+        return Finding("passed_probation", seen) if self._hours >= PASS_HOURS else None

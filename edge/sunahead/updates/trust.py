@@ -1,0 +1,139 @@
+"""Whether to believe an update. Every such decision is made here, and nothing here does I/O.
+
+The rules, in order, each with the reason that a refusal gives:
+
+1. It is no larger than a model file and its header: `too_large`.
+2. The config lists a key: `no_trusted_keys`.
+3. It is framed as `frame` does it: `unsigned`.
+4. It names a listed key: `untrusted_key`. That key signed these very bytes: `bad_signature`.
+5. Only now is it parsed: `damaged`. Its format is one that this version reads: `wrong_version`.
+6. It is for this site: `wrong_site`.
+7. Its sequence number is above the last one: `replayed`. But not absurdly far above: `sequence_too_high`.
+8. Its model passes all that a local file must: `wrong_site`, `wrong_version`, `bad_inputs`, `bad_test_vectors` and
+   `damaged`. It forecasts power: `wrong_kind`.
+"""
+
+import hashlib
+import json
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from sunahead.config import Config
+from sunahead.errors import InputError, excerpt
+from sunahead.limits import is_too_deep
+from sunahead.models import file
+from sunahead.models.envelope import ModelError
+from sunahead.models.model import Model
+from sunahead.site import Site
+from sunahead.table import Table
+
+FORMAT = "sunahead-update"
+VERSION = 1
+LIMIT_BYTES = file.LIMIT_BYTES + 1024
+# Room for a first number that is a Unix time. There is no highest number, so a later update can always go higher.
+LARGEST_STEP = 2**32
+KEY_PREFIX = "ed25519:"
+
+_KEY = f"{KEY_PREFIX}[0-9a-f]{{64}}"
+# It is JSON, but with one spelling, so that the signed bytes can be cut out without a parser.
+_FRAME = re.compile(rf'\{{"key":"({_KEY})","signature":"([0-9a-f]{{128}})","signed":(.*)\}}'.encode(), re.DOTALL)
+_MODEL_FOLLOWS = b',"model":'
+
+
+class RefusalError(Exception):
+    def __init__(self, reason: str, detail: str) -> None:
+        super().__init__(f"{reason}: {detail}")
+        self.reason, self.detail = reason, detail
+
+
+@dataclass(frozen=True)
+class Install:
+    sequence: int
+    model: Model
+    text: str
+
+
+@dataclass(frozen=True)
+class RollBack:
+    """It names the model to take out, so that it cannot hit another if it arrives late."""
+
+    sequence: int
+    model_id: str
+
+
+def check_keys(config: Config) -> None:
+    """The message does not show the entry, which might be a private key."""
+    for number, key in enumerate(config.trusted_keys, start=1):
+        if not re.fullmatch(_KEY, key):
+            raise InputError(
+                f"{config.path}: [model]: entry {number} of trusted_keys is not a public key; give the line that "
+                f"sunahead-trainer keygen printed, which is {KEY_PREFIX} and 64 hex digits"
+            )
+
+
+def statement(site_id: str, sequence: int, *, model_text: str | None = None, roll_back: str | None = None) -> bytes:
+    """The bytes to sign."""
+    header = {"format": FORMAT, "version": VERSION, "site": site_id, "sequence": sequence}
+    text = json.dumps(header | ({"roll_back": roll_back} if roll_back else {}), separators=(",", ":")).encode()
+    return text if model_text is None else text[:-1] + _MODEL_FOLLOWS + model_text.encode() + b"}"
+
+
+def frame(key: str, signature: bytes, signed: bytes) -> bytes:
+    return b'{"key":"%s","signature":"%s","signed":%s}' % (key.encode(), signature.hex().encode(), signed)
+
+
+def digest(payload: bytes) -> str:
+    """What a verdict calls the update that it is about."""
+    return hashlib.sha256(payload).hexdigest()[:32]
+
+
+def admit(payload: bytes, keys: Collection[str], site: Site, last_sequence: int) -> Install | RollBack:
+    head, has_model, rest = _authenticate(payload, keys).partition(_MODEL_FOLLOWS)
+    try:
+        text = head.decode() + "}" * bool(has_model)
+        header = Table(None if is_too_deep(text) else json.loads(text), "the update")
+        sequence = _check_header(header, site, last_sequence)
+        if not has_model:
+            return RollBack(sequence, header.text("roll_back"))
+        model = file.parse(text := rest.removesuffix(b"}").decode(), site, "the model")
+    except ModelError as error:
+        raise RefusalError(error.reason, str(error)) from None
+    except (InputError, ValueError, ArithmeticError, LookupError, TypeError) as error:
+        raise RefusalError("damaged", f"it is signed, but cannot be read ({error})") from None
+    if not isinstance(model, Model):
+        raise RefusalError("wrong_kind", "it estimates daily radiation; install it on site, as [model] radiation_path")
+    return Install(sequence, model, text)
+
+
+def _authenticate(payload: bytes, keys: Collection[str]) -> bytes:
+    if len(payload) > LIMIT_BYTES:
+        raise RefusalError("too_large", f"it has {len(payload):,} bytes, and the limit is {LIMIT_BYTES:,}")
+    if not keys:
+        raise RefusalError("no_trusted_keys", "add the public key to [model] trusted_keys on site, and reload")
+    if not (parts := _FRAME.fullmatch(payload)):
+        raise RefusalError("unsigned", "it carries no signature; send models with sunahead-trainer push")
+    if (key := parts[1].decode()) not in keys:
+        raise RefusalError("untrusted_key", f"{key} is not among [model] trusted_keys on site")
+
+    from nacl.exceptions import CryptoError  # a site that is never pushed to does not pay for its memory
+    from nacl.signing import VerifyKey
+
+    try:
+        return VerifyKey(bytes.fromhex(key.removeprefix(KEY_PREFIX))).verify(parts[3], bytes.fromhex(parts[2].decode()))
+    except CryptoError:
+        raise RefusalError("bad_signature", "it was changed after it was signed, or is forged") from None
+
+
+def _check_header(header: Table, site: Site, last_sequence: int) -> int:
+    if header.text("format") != FORMAT or header.values.get("version") != VERSION:
+        raise RefusalError("wrong_version", f"this agent reads version {VERSION} of {FORMAT}; upgrade it")
+    if (name := header.text("site")) != site.id:
+        raise RefusalError("wrong_site", f'it was signed for {excerpt(name)}, not "{site.id}"')
+    if type(sequence := header.values.get("sequence")) is not int:
+        header.fail("sequence must be a whole number")
+    if sequence <= last_sequence:
+        raise RefusalError("replayed", f"its sequence {excerpt(sequence)} is not above {last_sequence}; push it anew")
+    if sequence > last_sequence + LARGEST_STEP:
+        raise RefusalError("sequence_too_high", f"its sequence is over {LARGEST_STEP:,} above {last_sequence}")
+    return sequence
