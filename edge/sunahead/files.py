@@ -93,8 +93,8 @@ def _sync(path: Path) -> None:
 
 
 @contextmanager
-def claiming(folder: Path) -> Iterator[None]:
-    """Be the only agent in a storage folder, until the process ends. A folder that cannot be made needs no claim."""
+def claiming(folder: Path, if_taken: str = "another agent is running here; stop it first") -> Iterator[None]:
+    """Be the only one at work in a folder, until the process ends. A folder that cannot be made needs no claim."""
     with ExitStack() as stack:
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
@@ -102,5 +102,5 @@ def claiming(folder: Path) -> Iterator[None]:
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise SunaheadError(f"{folder}: another agent is running here; stop it first") from None
+                raise SunaheadError(f"{folder}: {if_taken}") from None
         yield

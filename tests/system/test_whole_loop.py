@@ -1,5 +1,6 @@
 """Train, play a history over ptys into the agent, and compare what a subscriber gets with the backtest."""
 
+import re
 import subprocess
 import sys
 import time
@@ -90,6 +91,8 @@ def test_the_demo(site_folder, tmp_path, own):
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300, check=False)
     assert (result.returncode, result.stderr) == (0, "")
     assert ("generated" in result.stdout) != own
-    assert "received 97 forecasts" in result.stdout
+    assert "received 98 forecasts" in result.stdout
+    pushed, first = re.search(r"accepted it: (\w{8}) took over from (\S+)\.", result.stdout).groups()
+    assert f"{first} from 00:00, then {pushed} from 09:00" in result.stdout
     assert min(result.stdout.count(mark) for mark in "━░●") > 10
     assert not list(tmp_path.iterdir())

@@ -16,8 +16,10 @@ DEFAULT_METHODS = "anfis,polynomial:least-squares,svr,mlp,rbfnn,abdullah-2019,se
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    program = Program("sunahead-trainer", "Fit, test and demonstrate Sunahead's models.")
+    program = Program("sunahead-trainer", "Fit, test, deploy and demonstrate Sunahead's models.")
     for declare in (_demo, _import, _train, _backtest, _compare, _simulate):
+        declare(program)
+    for declare in (_keygen, _pull, _push, _rollback, _retrain, _fleet):
         declare(program)
     return program.run(argv)
 
@@ -114,6 +116,68 @@ def _simulate(program: Program) -> None:
     add("--until", type=flags.day, metavar="DATE", help="stop before this day (UTC)")
     add("--speed", type=flags.speed, metavar="N", help='lead the agent\'s clock at N times real time, or "max"')
     add("--dir", type=Path, help="a new folder for the ports, the agent's config and its store; default: temporary")
+
+
+def _keygen(program: Program) -> None:
+    summary = "make a key to sign models with, and print its public half"
+    parser = program.command("keygen", lambda arguments: _run("keygen", arguments), summary, "--out fleet.key", False)
+    parser.add_argument("--out", type=Path, required=True, metavar="KEY", help="a new file, for your eyes only")
+
+
+def _remote(program: Program, name: str, summary: str, example: str, one_site: bool = True) -> ArgumentParser:
+    """A command that reaches sites through their broker."""
+    parser = program.command(name, lambda arguments: _run(name, arguments), summary, example, one_site)
+    if not one_site:
+        parser.add_argument("sites", type=Path, nargs="?", metavar="FOLDER", help="of configs, in place of --config")
+    if name != "fleet":
+        patience = "how long to wait for each answer of a site; default: %(default)s"
+        parser.add_argument("--timeout", type=flags.whole(1, 86400), default=60, metavar="SECONDS", help=patience)
+    if name not in ("fleet", "pull"):
+        parser.add_argument("--key", type=Path, required=one_site, metavar="KEY", help="the file that keygen wrote")
+    return parser
+
+
+def _pull(program: Program) -> None:
+    parser = _remote(program, "pull", "fetch a site's new readings", "--config roof.toml --out history.csv.gz")
+    parser.add_argument("--out", type=Path, required=True, metavar="HISTORY", help="the history to make or add to")
+
+
+def _push(program: Program) -> None:
+    example = "roof.json --config roof.toml --key fleet.key"
+    parser = _remote(program, "push", "sign a model, send it to its site, and await the verdict", example)
+    parser.add_argument("model", type=Path, metavar="MODEL", help="the file that train wrote")
+
+
+def _rollback(program: Program) -> None:
+    _remote(program, "rollback", "put a site back on its previous model", "--config roof.toml --key fleet.key")
+
+
+def _retrain(program: Program) -> None:
+    summary = "pull, train, and push the new model if it beats the deployed one"
+    parser = _remote(program, "retrain", summary, "sites/ --key fleet.key --canary roof", one_site=False)
+    add = parser.add_argument
+    add("--dir", type=Path, help="where histories and models are kept; default: retrain/ beside the configs")
+    add("--history", type=Path, metavar="HISTORY", help="for one site: pull into this file, and train on all of it")
+    add("--canary", type=flags.words, metavar="ID,...", help="these go first, and the rest only if they fare well")
+    add("--soak", action="store_true", help="hold the rest until the canaries' models have passed probation")
+    every = "skip a site until this many days of readings are new; 0 never skips; default: %(default)s"
+    add("--every", type=flags.whole(0, 3660), default=1, metavar="DAYS", help=every)
+    add("--test-days", type=flags.whole(3, 366), default=14, metavar="N", help="at most; default: %(default)s")
+    add("--no-pull", dest="pull", action="store_false", help="use the history and deployed model last fetched")
+    add("--no-push", dest="push", action="store_false", help="only compare; a later run pushes the winners")
+    add("--jobs", type=flags.whole(1, 1024), metavar="N", help="local processes; default: one for each core")
+    add("--scheduler", metavar="ADDRESS", help="train on a Dask cluster, as in tcp://host:8786")
+    add("--family", metavar="NAME", help="as for train")
+    add("--optimizer", metavar="NAME", help="as for train")
+    add("--denoise", action=BooleanOptionalAction, help="as for train")
+    add("--outside-forecast", action="store_true", help="as for train")
+    _search_flags(parser, members=None, evaluations=None)
+
+
+def _fleet(program: Program) -> None:
+    summary = "list the model, health and live accuracy of a folder's sites, or of all on a config's broker"
+    parser = _remote(program, "fleet", summary, "sites/", one_site=False)
+    parser.add_argument("--json", action="store_true", help="print each site as a line of JSON")
 
 
 def _run(name: str, arguments: Namespace) -> None:

@@ -1,4 +1,4 @@
-"""The whole loop in one command: train, play a day over ptys into the real agent, and draw what a subscriber gets."""
+"""The whole loop in one command: train, play a day into the real agent, push the model to it, and draw the result."""
 
 import math
 import subprocess
@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import datetime
@@ -25,6 +26,9 @@ from sunahead.readings.series import Series
 from sunahead.times import DAY, HOUR, MINUTE, from_iso
 from sunahead_trainer.commands.common import read_history
 from sunahead_trainer.fitting.recipe import choose
+from sunahead_trainer.fleet import keys
+from sunahead_trainer.fleet.pushing import push
+from sunahead_trainer.fleet.remote import Remote
 from sunahead_trainer.history.load import History
 from sunahead_trainer.progress import bars
 from sunahead_trainer.report import tables, terminal
@@ -47,6 +51,7 @@ GENERATED_FROM, GENERATED_DAYS = "2025-06-01", 365
 # On a terminal the day takes 15 seconds, to be watched.
 WATCHABLE_SPEED = DAY / 15
 PATIENCE_SECONDS = 30
+PUSH_HOUR = 9
 
 
 def run(arguments: Namespace) -> None:
@@ -60,17 +65,19 @@ def run(arguments: Namespace) -> None:
         trained = train(config, history, midnight, choose(seed=arguments.seed), bars)
         terminal.show(tables.of_scores(trained.scores), "Validation on the last fifth of those days")
 
-        (folder / "model.json").write_text(trained.text)
+        key = keys.create(folder / "demo.key")
         config = replace(
             config,
-            model_path=folder / "model.json",
+            model_path=None,
+            trusted_keys=(key.public,),
             radiation_model_path=None,
             broker=Broker(HOST, free_port()),
             issue_every_seconds=config.step_seconds,
             average_seconds=MINUTE,
         )
-        print("\n2. Playing that day over two serial ports into the agent, and subscribing to it over MQTT\n")
-        _play_day(config, history.series, midnight, folder)
+        print("\n2. Playing that day over two serial ports into the agent, and subscribing to it over MQTT.")
+        print(f"   It starts on its built-in model. At {PUSH_HOUR}:00 the new one is signed and pushed to it.\n")
+        _play_day(config, history.series, midnight, folder, lambda remote: push(remote, key, trained.text))
     if not arguments.history:
         print("\nThe site was generated, so this says nothing of real accuracy. For your own:")
         print("  sunahead-trainer demo history.csv --config site.toml")
@@ -99,7 +106,9 @@ def _last_full_day(config: Config, history: History) -> int:
     return config.site.local_midnight(int(finished[-1]) + 12 * HOUR)
 
 
-def _play_day(config: Config, series: Series, midnight: int, folder: Path) -> None:
+def _play_day(
+    config: Config, series: Series, midnight: int, folder: Path, send: Callable[[Remote], str | None]
+) -> None:
     end = config.site.local_midnight(midnight, days_later=1)
     with closing(Database(folder)) as database:  # as if the agent had been running for weeks
         database.add(Entry(r, sent=True) for r in series.between(midnight - (climate.DAYS + 1) * DAY, midnight))
@@ -110,7 +119,7 @@ def _play_day(config: Config, series: Series, midnight: int, folder: Path) -> No
         stack.enter_context(embedded_broker(config.broker.port))
         rig = stack.enter_context(closing(Rig(folder, series.columns)))
         (folder / "agent.toml").write_text(rig.agent_config(config), encoding="utf-8")
-        topic = configs.load(folder / "agent.toml").topic("forecast")
+        topic = (simulated := configs.load(folder / "agent.toml")).topic("forecast")
         subscriber = stack.enter_context(closing(Link(Connector(config.broker, "demo", None), [topic], viewer.receive)))
         subscriber.online.wait(PATIENCE_SECONDS)
 
@@ -125,6 +134,9 @@ def _play_day(config: Config, series: Series, midnight: int, folder: Path) -> No
             clock.attach(midnight, keep_waiting=lambda: agent.poll() is None)
             with Live(console=screen, auto_refresh=False, transient=True) as live:
                 for moment in play(config.site, series, midnight, end, config.average_seconds, rig, clock):
+                    if moment == midnight + PUSH_HOUR * HOUR:
+                        with closing(Remote(simulated, PATIENCE_SECONDS)) as remote:
+                            screen.print(f"The agent checked the signature and accepted it: {send(remote)}.\n")
                     if moment % config.step_seconds == 0:
                         live.update(viewer.picture(moment, screen.width), refresh=True)
             deadline = time.monotonic() + PATIENCE_SECONDS

@@ -80,6 +80,7 @@ class Rig:
                 {
                     "path": config.model_path and config.model_path.absolute(),
                     "radiation_path": config.radiation_model_path,
+                    "trusted_keys": config.trusted_keys,
                 },
             ),
             ("[mqtt]", asdict(config.broker) | {"prefix": f"{config.broker.prefix}-simulated"}),

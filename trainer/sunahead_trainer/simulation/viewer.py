@@ -26,6 +26,7 @@ class Viewer:
         self._forecast = np.full((3, len(self._edges) - 1), np.nan)
         self._measured = Outcomes(series, series["power_w"])(self._edges[:-1], self._edges[1:])
         self._received = self._latest_issue = 0
+        self._models: dict[str, int] = {}
 
     @property
     def is_complete(self) -> bool:
@@ -40,15 +41,21 @@ class Viewer:
                 self._forecast[:, column] = slot["power_w"], slot["p10_w"], slot["p90_w"]
         self._received += 1
         self._latest_issue = from_iso(payload["issued_at"])
+        self._models = {payload["model"]: self._latest_issue} | self._models
 
     def picture(self, now: int, width: int) -> Text:
         measured = np.where(self._edges[1:] <= now, self._measured, np.nan)
-        clock = f"{datetime.fromtimestamp(now, self._site.timezone):%H:%M}" if now < self._end else "The whole day"
+        clock = self._local(now) if now < self._end else "The whole day"
+        models = ", then ".join(f"{name} from {self._local(at)}" for name, at in reversed(self._models.items()))
         lines = chart.draw(self._edges, self._forecast.copy(), measured, self._site.timezone, min(width, 110), 15)
-        text = Text("\n".join([f"{clock}: the forecast from an hour before, and what happened", "", *lines, ""]))
+        title = f"{clock}: the forecast from an hour before, and what happened\nForecasts came from: {models}\n"
+        text = Text("\n".join([title, *lines, ""]))
         for mark, colour in COLOURS.items():
             text.highlight_regex(f"{mark}+", colour)
         return text
+
+    def _local(self, time: int) -> str:
+        return f"{datetime.fromtimestamp(time, self._site.timezone):%H:%M}"
 
     def verdict(self) -> str:
         power, low, high = self._forecast

@@ -1,0 +1,26 @@
+from argparse import Namespace
+from contextlib import closing
+
+from sunahead import config as configs
+from sunahead.errors import InputError
+from sunahead.files import read_text
+from sunahead.models import file
+from sunahead.models.model import Model
+from sunahead_trainer.fleet import keys
+from sunahead_trainer.fleet.pushing import push
+from sunahead_trainer.fleet.remote import Remote
+
+
+def run(arguments: Namespace) -> None:
+    config, key = configs.load(arguments.config), keys.load(arguments.key)
+    text = read_text(arguments.model, file.LIMIT_BYTES, "a model file")
+    if not isinstance(model := file.parse(text, config.site, str(arguments.model)), Model):
+        raise InputError(
+            f"{arguments.model}: estimates daily radiation, and only power models can be pushed; "
+            "copy it to the site, and name it as [model] radiation_path"
+        )
+    with closing(Remote(config, arguments.timeout)) as remote:
+        if detail := push(remote, key, text):
+            print(f"{config.site.id} accepted it: {detail}.")
+        else:
+            print(f"{remote.absence()}. Model {model.id} waits at the broker, and is taken up when it reconnects.")

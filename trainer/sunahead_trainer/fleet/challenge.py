@@ -1,0 +1,109 @@
+"""Train a challenger, and try it against the deployed model on days that neither has seen.
+
+This is all that runs on a worker. It is given bytes and gives back text: no path, no broker and no key.
+"""
+
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from sunahead import __version__
+from sunahead.config import Config
+from sunahead.errors import InputError, SunaheadError
+from sunahead.models import file
+from sunahead.models.model import Model
+from sunahead.times import from_iso, iso
+from sunahead.updates.deployment import built_in
+from sunahead_trainer.evaluation.backtest import backtest, default_horizons
+from sunahead_trainer.evaluation.scores import score
+from sunahead_trainer.fitting.recipe import choose
+from sunahead_trainer.history.load import History, load
+from sunahead_trainer.progress import silent
+from sunahead_trainer.training import FEWEST_DAYS, productive_days, train
+
+FEWEST_TEST_DAYS = 3
+LARGEST_TEST_SHARE = 0.25
+# A smaller gain is chance, and is not worth a swap.
+SMALLEST_GAIN = 0.01
+
+
+@dataclass(frozen=True)
+class Job:
+    """`deployed` is the model's file, or None for the built-in one. `method` is what `choose` takes."""
+
+    config: Config
+    history_path: Path
+    history: bytes
+    deployed: str | None
+    method: Mapping[str, Any]
+    test_days: int
+    version: str
+
+
+@dataclass(frozen=True)
+class Result:
+    """Errors are RMSE in percent of capacity, averaged over the horizons."""
+
+    verdict: Literal["won", "lost", "too early", "failed"]
+    note: str
+    text: str | None = None
+    deployed_rmse_pct: float | None = None
+    challenger_rmse_pct: float | None = None
+
+
+def challenge(job: Job) -> Result:
+    if job.version != __version__:
+        return Result("failed", f"the worker has Sunahead {__version__}, not {job.version}; install the same on it")
+    try:
+        with threadpool_limits(1):  # with more, the last digits would depend on the worker's cores
+            return _challenge(job, _read(job))
+    except SunaheadError as error:
+        return Result("failed", str(error))
+
+
+def _read(job: Job) -> History:
+    with tempfile.TemporaryDirectory(prefix="sunahead-") as folder:
+        (path := Path(folder, job.history_path.name)).write_bytes(job.history)
+        try:
+            return replace(load(path, job.config.site), path=job.history_path)
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), str(job.history_path))) from None
+
+
+def _challenge(job: Job, history: History) -> Result:
+    config, site, series = job.config, job.config.site, history.series
+    deployed = built_in(config) if job.deployed is None else file.parse(job.deployed, site, "the deployed model")
+    if not isinstance(deployed, Model):
+        raise InputError("the deployed model does not forecast power")
+    days = productive_days(site, series)
+    if len(days) < FEWEST_DAYS + FEWEST_TEST_DAYS:
+        return Result("too early", f"{len(days)} days of power, of the {FEWEST_DAYS + FEWEST_TEST_DAYS} needed")
+
+    seen_until = 0  # the built-in model was fitted on other sites
+    with suppress(ValueError):
+        seen_until = 0 if job.deployed is None else from_iso(str(deployed.training.get("until")))
+    most = max(min(int(LARGEST_TEST_SHARE * len(days)), len(days) - FEWEST_DAYS), FEWEST_TEST_DAYS)
+    if len(unseen := days[days >= seen_until][-min(job.test_days, most) :]) < FEWEST_TEST_DAYS:
+        note = f"{len(unseen)} days since {deployed.id} was trained, of the {FEWEST_TEST_DAYS} needed to test on"
+        return Result("too early", note)
+
+    since = int(unseen[0])
+    trained = train(config, history, since, choose(**job.method), silent)
+    # Slots shorter than the rows cannot be scored fairly.
+    step = max(config.step_seconds, min(trained.model.timing.step_seconds, deployed.timing.step_seconds))
+
+    def error_of(model: Model) -> float:
+        scores = score(site, series, backtest(site, model, series, since, step, default_horizons(step), silent))
+        if not scores:
+            raise InputError(f"{history.path}: has no daylight slot to score from {iso(since)[:10]} on")
+        return float(np.mean([each.rmse_pct for each in scores]))
+
+    old, new = error_of(deployed), error_of(trained.model)
+    note = f"tested on {len(unseen)} days from {iso(since)[:10]}"
+    return Result("won" if new < (1 - SMALLEST_GAIN) * old else "lost", note, trained.text, old, new)

@@ -1,0 +1,59 @@
+"""The operator's signing key, and its file."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+from nacl.signing import SigningKey
+
+from sunahead.errors import InputError, SunaheadError
+from sunahead.files import read_text
+from sunahead.updates import trust
+
+SECRET_PREFIX = "sunahead-private-key:"
+LIMIT_BYTES = 4096
+
+
+class Key:
+    def __init__(self, secret: SigningKey) -> None:
+        self._secret = secret
+        self.public = trust.KEY_PREFIX + bytes(secret.verify_key).hex()
+
+    def __reduce__(self) -> str:
+        raise TypeError("a private key must not be sent to another process")
+
+    def sign(self, statement: bytes) -> bytes:
+        """The payload for `model/set`."""
+        return trust.frame(self.public, self._secret.sign(statement).signature, statement)
+
+
+def create(path: Path) -> Key:
+    key = Key(secret := SigningKey.generate())
+    try:
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+    except FileExistsError:
+        raise InputError(f"{path}: exists, and a key is never overwritten; choose another --out") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be made ({error.strerror}); choose another --out") from None
+    try:
+        with os.fdopen(descriptor, "w", encoding="ascii") as out:
+            out.write(f"# Keep this file secret. Its public key is {key.public}\n")
+            out.write(f"{SECRET_PREFIX}{bytes(secret).hex()}\n")
+            out.flush()
+            os.fsync(descriptor)
+    except OSError as error:
+        path.unlink()
+        raise SunaheadError(f"{path}: cannot be written ({error.strerror})") from None
+    return key
+
+
+def load(path: Path) -> Key:
+    """No message shows any of the file."""
+    text = read_text(path, LIMIT_BYTES, "a key from sunahead-trainer keygen")
+    if len(found := re.findall(rf"^\s*{SECRET_PREFIX}([0-9a-f]{{64}})\s*$", text, re.MULTILINE)) != 1:
+        what = "is a public key" if text.strip().startswith(trust.KEY_PREFIX) else "does not hold one private key"
+        raise InputError(f"{path}: {what}; give the file that sunahead-trainer keygen wrote")
+    if path.is_file() and path.stat().st_mode & 0o006:
+        print(f"{path}: is open to other users; run chmod 600 on it", file=sys.stderr)
+    return Key(SigningKey(bytes.fromhex(found[0])))

@@ -1,0 +1,199 @@
+"""Add rows to a history file as text, so that whatever else the file holds stays as it is."""
+
+import csv
+import gzip
+import io
+import math
+import zlib
+from array import array
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import NoReturn
+from zoneinfo import ZoneInfo
+
+from sunahead.errors import InputError, excerpt
+from sunahead.files import encoding_of, replacing
+from sunahead.quantities import COLUMNS
+from sunahead.times import iso
+
+LONGEST_LINE = 65_536
+NO_VALUE = ("", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none")
+_REMEDY = "turn it into a history with sunahead-trainer import, or give --out a new name"
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """A row from a site. `was_at` is the time under which an earlier pull filed it, if its clock has stepped since."""
+
+    place: int
+    start: int
+    trusted: bool
+    final: bool
+    values: Mapping[str, float]
+    was_at: int | None = None
+
+
+class HistoryFile:
+    """Read through once on opening, so that a file which cannot be added to is refused before anything is written."""
+
+    def __init__(self, path: Path, timezone: ZoneInfo) -> None:
+        self._path, self._timezone, self._line = path, timezone, 0
+        self._separator, self._header = ",", ["time"]
+        self._times, self._has_offsets = array("q"), True
+        twice: list[tuple[int, int]] = []
+        for record in self._records():
+            if isinstance(record, list):
+                first, second = self._check(record)
+                twice += [(len(self._times), second)] * (second > first)
+                self._times.append(first)
+        # When the clocks go back, a local time that does not move forward is the hour's second pass.
+        previous = -math.inf
+        for row, second in reversed(twice) if twice and self._times[0] > self._times[-1] else twice:
+            previous = self._times[row] = second if self._times[row] <= previous else self._times[row]
+
+    def merge(self, rows: Sequence[Row]) -> list[Row]:
+        """Returns the rows that were added. A value that is in the file is never changed, though a gap is filled."""
+        moved = {row.was_at: row for row in rows if row.was_at is not None}
+        best: dict[int, Row] = {}
+        for row in sorted((row for row in rows if row.values), key=lambda row: not row.trusted):
+            best.setdefault(row.start, row)
+        names = [name.strip().lower() for name in self._header]
+        more = [name for name in COLUMNS if name not in names and any(name in row.values for row in best.values())]
+        names += more
+
+        gone = {n for n, cells in self._rows() if _is_copy(cells, names, moved.get(self._times[n]))} if moved else set()
+        held = {time for number, time in enumerate(self._times) if time in best and number not in gone}
+        added = sorted((row for row in best.values() if row.start not in held), key=lambda row: row.start)
+        if gone or added or any(best[time].final for time in held):
+            self._write(names, more, gone, added, {time: best[time] for time in held if best[time].final})
+        return added
+
+    def _write(
+        self, names: list[str], more: list[str], gone: set[int], added: list[Row], fillers: Mapping[int, Row]
+    ) -> None:
+        waiting, number, time_at = added[::-1], 0, names.index("time")
+        with replacing(self._path) as out:
+            write = csv.writer(out, delimiter=self._separator, lineterminator="\n").writerow
+
+            def add_before(time: float) -> None:
+                while waiting and waiting[-1].start < time:
+                    row = waiting.pop()
+                    write([iso(row.start) if name == "time" else row.values.get(name, "") for name in names])
+
+            for record in self._records():
+                if isinstance(record, tuple):
+                    write([*record, *more])
+                elif isinstance(record, str):
+                    out.write(record.rstrip("\r\n") + "\n")
+                else:
+                    time, cells = self._times[number], record + [""] * (len(names) - len(record))
+                    add_before(time)
+                    if not self._has_offsets:  # or the file would mix local times with UTC
+                        cells[time_at] = iso(time)
+                    for name, value in fillers[time].values.items() if time in fillers else ():
+                        if cells[names.index(name)].strip().lower() in NO_VALUE:
+                            cells[names.index(name)] = str(value)
+                    if number not in gone:
+                        write(cells)
+                    number += 1
+            add_before(math.inf)
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        return enumerate(record for record in self._records() if isinstance(record, list))
+
+    def _records(self) -> Iterator[str | tuple[str, ...] | list[str]]:
+        """Comments as they are, the header as a tuple, and each row's cells."""
+        has_header = False
+        for line in self._lines():
+            if line.startswith(("#", "sep=")):
+                yield line
+            elif line.strip(' \t\r\n,;"\x1a'):
+                if not has_header:
+                    self._separator = max(",;\t", key=line.count)
+                try:
+                    cells = next(csv.reader([line], delimiter=self._separator, skipinitialspace=True, strict=True))
+                except csv.Error as error:
+                    self._fail(f"is not valid CSV ({error})")
+                yield self._fitted(cells) if has_header else self._take_header(cells)
+                has_header = True
+        if not has_header:
+            yield tuple(self._header)
+
+    def _lines(self) -> Iterator[str]:
+        self._line = 0
+        try:
+            with self._path.open("rb") as raw:
+                stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+                with io.TextIOWrapper(stream, encoding_of(stream.peek(2))) as text:
+                    while line := text.readline(LONGEST_LINE):
+                        self._line += 1
+                        if len(line) == LONGEST_LINE or "\0" in line:
+                            self._fail("is not CSV text")
+                        yield line
+        except FileNotFoundError:
+            return
+        except UnicodeError:
+            raise InputError(f"{self._path}: is not UTF-8 text; save it as CSV in UTF-8") from None
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise InputError(f"{self._path}: the gzip data is damaged or cut short; restore the file") from None
+        except OSError as error:
+            raise InputError(f"{self._path}: cannot be read ({error.strerror})") from None
+
+    def _take_header(self, cells: list[str]) -> tuple[str, ...]:
+        names = [cell.strip().lower() for cell in cells]
+        self._known = {name: names.index(name) for name in ("time", *COLUMNS) if name in names}
+        if "time" not in self._known or len(self._known) < 2:
+            self._fail(f"{excerpt(self._separator.join(cells))} is not a history's header, such as time,power_w")
+        if twice := [name for name in self._known if names.count(name) > 1]:
+            self._fail(f'there are two "{twice[0]}" columns')
+        self._header = cells
+        return tuple(cells)
+
+    def _fitted(self, cells: list[str]) -> list[str]:
+        width = len(self._header)
+        if "".join(cells[width:]).strip() or any(self._header[len(cells) :]):
+            self._fail(f"has {len(cells)} cells and the header has {width}")
+        return cells[:width]
+
+    def _check(self, cells: list[str]) -> tuple[int, int]:
+        """The row's time, and its other reading if it is a local time that comes twice."""
+        for name, at in self._known.items():
+            if name != "time" and _number(cells[at]) is None:
+                self._fail(f"{name} is {excerpt(cells[at])}, which is not a plain number")
+        try:
+            moment = datetime.fromisoformat(cells[self._known["time"]].strip().upper())
+            if moment.tzinfo:
+                return (time := round(moment.timestamp())), time
+            self._has_offsets = False
+            first, second = (round(moment.replace(tzinfo=self._timezone, fold=n).timestamp()) for n in (0, 1))
+        except (ValueError, OverflowError):
+            self._fail(f"time is {excerpt(cells[self._known['time']])}, which is not ISO 8601")
+        if second < first:
+            self._fail(f"{excerpt(cells[self._known['time']])} does not exist in {self._timezone}")
+        return first, second
+
+    def _fail(self, problem: str) -> NoReturn:
+        raise InputError(f"{self._path}: line {self._line}: {problem}; {_REMEDY}")
+
+
+def last_time(path: Path, timezone: ZoneInfo) -> int:
+    return max(HistoryFile(path, timezone)._times, default=0)
+
+
+def _number(cell: str) -> float | None:
+    try:
+        return float(cell)
+    except ValueError:
+        return math.nan if cell.strip().lower() in NO_VALUE else None
+
+
+def _is_copy(cells: list[str], names: list[str], row: Row | None) -> bool:
+    """Whether the cells hold nothing that the row does not. A 0 W that only stood for the night goes with its date."""
+    return row is not None and all(
+        name == "time"
+        or not cell.strip()
+        or _number(cell) == row.values.get(name, 0 if name == "power_w" else math.nan)
+        for name, cell in zip(names, cells, strict=False)
+    )

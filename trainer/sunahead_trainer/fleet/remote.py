@@ -1,0 +1,139 @@
+"""A conversation with one site's agent. What comes back is checked like a user's file: the broker may be anyone's."""
+
+import json
+import secrets
+import threading
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, NoReturn
+
+from sunahead.config import Broker, Config
+from sunahead.errors import InputError, SunaheadError
+from sunahead.limits import is_too_deep
+from sunahead.mqtt import payloads
+from sunahead.mqtt.client import Connector, Message
+from sunahead.mqtt.link import Link
+from sunahead.table import Table
+from sunahead.updates.answers import ANSWERED_ON
+
+CONNECT_SECONDS = 20.0
+# MQTT does not say that a topic has no retained message. This long a silence is taken to mean it.
+QUIET_SECONDS = 3.0
+REPEAT_SECONDS = 5.0
+LONGEST_TEXT = 600
+
+
+class OfflineError(SunaheadError):
+    pass
+
+
+class Listener:
+    """The latest payload on each topic that it listens to."""
+
+    def __init__(self, broker: Broker) -> None:
+        self.address = f"{broker.host}:{broker.port}"
+        self.latest: dict[str, bytes] = {}
+        self._news, self._heard_at = threading.Condition(), time.monotonic()
+        self.link = link = Link(Connector(broker, "", None), on_message=self._receive)
+        if not self.wait(lambda: link.online.is_set() or link.problem, CONNECT_SECONDS) or not link.online.is_set():
+            link.close()
+            raise SunaheadError(f"broker {self.address}: {link.problem or 'does not answer; check host and port'}")
+
+    def close(self) -> None:
+        self.link.close()
+
+    def listen(self, topics: Iterable[str], enough: Callable[[], object]) -> None:
+        """Subscribe, and wait for what is retained: until there is enough, or no new topic is heard from."""
+        for topic in topics:
+            self.link.subscribe(topic, screened=False)
+        self._heard_at = time.monotonic()
+        self.wait(lambda: enough() or time.monotonic() - self._heard_at > QUIET_SECONDS, float("inf"))
+
+    def wait(self, condition: Callable[[], object], seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        with self._news:
+            while not (met := bool(condition())) and time.monotonic() < deadline:
+                self._news.wait(0.02)
+        return met
+
+    def _receive(self, message: Message) -> None:
+        with self._news:
+            if message.topic not in self.latest:
+                self._heard_at = time.monotonic()
+            self.latest[message.topic] = message.payload
+            self._news.notify_all()
+
+
+class Remote(Listener):
+    def __init__(self, config: Config, patience_seconds: float) -> None:
+        super().__init__(config.broker)
+        self.config, self.patience_seconds = config, patience_seconds
+        self._read: dict[str, tuple[bytes | None, dict[str, Any]]] = {}
+        # A broker sends retained messages in the order of the subscriptions, so by the last the others are in.
+        names = (*ANSWERED_ON.values(), "model/state", "status", "availability")
+        self.listen(map(config.topic, names), lambda: self.raw("availability"))
+
+    @property
+    def is_online(self) -> bool:
+        return self.raw("availability") == b"online"
+
+    def raw(self, name: str) -> bytes | None:
+        return self.latest.get(self.config.topic(name))
+
+    def read(self, name: str) -> dict[str, Any]:
+        payload, known = self.raw(name), self._read.get(name)
+        if not known or known[0] is not payload:
+            known = self._read[name] = payload, decode(payload)
+        return known[1]
+
+    def absence(self) -> str:
+        site = self.config.site.id
+        if self.raw("availability"):
+            return f"{site} is offline"
+        return f"{site} is offline: {self.address} has nothing on {self.config.topic('availability')}"
+
+    def ask(self, name: str, question: Callable[[int], dict[str, Any]] = lambda _: {}) -> Table:
+        """`question` is given the number of tries so far. An answer to any of them will do."""
+        topic, answered_on, request = self.config.topic(name), ANSWERED_ON[name], secrets.token_hex(8)
+        deadline, tries = time.monotonic() + self.patience_seconds, 0
+
+        def is_answered() -> bool:
+            return self.read(answered_on).get("request") == request
+
+        while not is_answered():
+            if not self.is_online:
+                raise OfflineError(f"{self.absence()}; try again when it is back")
+            if (left := deadline - time.monotonic()) <= 0:
+                remedy = self.link.problem or f"check that the access rules allow {name} and {answered_on}"
+                raise SunaheadError(f"{topic}: no answer in {self.patience_seconds:g} s; {remedy}")
+            self.link.publish(Message(topic, payloads.encode({"request": request, **question(tries)}), once=True))
+            self.wait(lambda: is_answered() or not self.is_online, min(left, REPEAT_SECONDS))
+            tries += 1
+        if problem := (answer := self.read(answered_on)).get("problem"):
+            raise SunaheadError(f"{self.config.site.id} cannot answer: {plain(problem)}")
+        return _Answer(answer, self.config.topic(answered_on))
+
+
+class _Answer(Table):
+    def fail(self, problem: str) -> NoReturn:
+        raise SunaheadError(f"{self.place}: {problem}; is the agent's version the same as this one?")
+
+
+def decode(payload: bytes | None) -> dict[str, Any]:
+    """Empty unless it is a JSON object."""
+    try:
+        text = (payload or b"").decode()
+        return dict(Table(None if is_too_deep(text) else json.loads(text), "").values)
+    except (ValueError, InputError):
+        return {}
+
+
+def dig(document: object, *keys: str) -> Any:
+    for key in keys:
+        document = document.get(key) if isinstance(document, dict) else None
+    return document
+
+
+def plain(value: object) -> str:
+    """A site's words, made safe for a terminal."""
+    return "".join(character if character.isprintable() else " " for character in str(value)[:LONGEST_TEXT])
