@@ -48,7 +48,7 @@ def run(arguments: Namespace) -> None:
 def _power(arguments: Namespace, config: Config, model: Model) -> Study:
     site, step = config.site, config.step_seconds
     horizons = choose_horizons(arguments.horizons, step)
-    history = read_history(arguments.history, site)
+    history = read_history(arguments.history, site, arguments)
     series = history.series
     if arguments.since >= series.end[-1]:
         raise InputError(f"{arguments.history}: ends at {iso(series.end[-1])}; choose an earlier --from")
@@ -68,7 +68,7 @@ def _power(arguments: Namespace, config: Config, model: Model) -> Study:
 
 
 def _daily(arguments: Namespace, config: Config, model: DailyModel) -> Study:
-    days = read_days(arguments.history, config.site)
+    days = read_days(arguments.history, config.site, arguments)
     if not (days.date >= arguments.since).any():
         raise InputError(f"{arguments.history}: has no complete day from {iso(arguments.since)[:10]} on; change --from")
     truth = daily.truth_of(config.site, days, arguments.since)

@@ -12,17 +12,23 @@ from sunahead.times import MINUTE, iso
 from sunahead_trainer.evaluation.backtest import default_horizons
 from sunahead_trainer.evaluation.study import Study
 from sunahead_trainer.history.days import Days, load_days
+from sunahead_trainer.history.flags import Options
 from sunahead_trainer.history.load import History, load
 
 
-def read_history(path: Path, site: Site) -> History:
-    history = load(path, site)
-    print(history.summary(), *history.notes, sep="\n  ")
+def read_history(path: Path, site: Site, arguments: Namespace | None = None) -> History:
+    """`arguments` are a command's flags, of which those about reading a file are used."""
+    history = load(path, site, Options.of(arguments))
+    print(history.summary(), *history.understood, *history.notes, *warning_lines(history), sep="\n  ")
     return history
 
 
-def read_days(path: Path, site: Site) -> Days:
-    days, notes = load_days(path, site)
+def warning_lines(history: History) -> list[str]:
+    return [f"Warning: {warning}" for warning in history.warnings]
+
+
+def read_days(path: Path, site: Site, arguments: Namespace | None = None) -> Days:
+    days, notes = load_days(path, site, Options.of(arguments))
     print(describe_days(path, days), *notes, sep="\n  ")
     return days
 

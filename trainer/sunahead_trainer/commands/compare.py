@@ -18,6 +18,7 @@ from sunahead_trainer.evaluation.study import Study
 from sunahead_trainer.fitting.designs import DAILY_PAPER
 from sunahead_trainer.fitting.fit import timing_for
 from sunahead_trainer.fitting.recipe import Recipe, parse_method
+from sunahead_trainer.history.flags import Options
 from sunahead_trainer.progress import bars
 from sunahead_trainer.report import tables, terminal
 from sunahead_trainer.report.sheet import write_sheet
@@ -60,7 +61,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _power(arguments: Namespace, config: Config) -> tuple[Contest, dict[str, str]]:
-    history = common.read_history(arguments.history, config.site)
+    history = common.read_history(arguments.history, config.site, arguments)
     training.check_daylight(config, history, history.series)
     step = timing_for(history.series, config.step_seconds).step_seconds
     periods, facts = _periods(arguments, training.productive_days(config.site, history.series), training.FEWEST_DAYS)
@@ -69,7 +70,7 @@ def _power(arguments: Namespace, config: Config) -> tuple[Contest, dict[str, str
 
 
 def _daily(arguments: Namespace, config: Config) -> tuple[Contest, dict[str, str]]:
-    days = common.read_days(arguments.history, config.site)
+    days = common.read_days(arguments.history, config.site, arguments)
     periods, facts = _periods(arguments, days.date, daily.FEWEST_DAYS)
     return daily_contest(config.site, days, periods), {
         "Days": common.describe_days(Path(arguments.history.name), days)
@@ -105,4 +106,4 @@ def _train_command(arguments: Namespace, recipe: Recipe) -> str:
     words += ["--family", recipe.family, "--optimizer", recipe.optimizer]
     words += [] if recipe.denoise == recipe.design.denoise else ["--denoise" if recipe.denoise else "--no-denoise"]
     words += ["--inputs", ",".join(arguments.inputs)] if arguments.inputs else []
-    return shlex.join(words)
+    return shlex.join(words + Options.of(arguments).words())

@@ -85,7 +85,7 @@ def run(arguments: Namespace) -> None:
 
 def _own_site(arguments: Namespace) -> tuple[Config, History]:
     config = configs.load(arguments.config)
-    return config, read_history(arguments.history, config.site)
+    return config, read_history(arguments.history, config.site, arguments)
 
 
 def _generated_site(folder: Path, seed: int) -> tuple[Config, History]:

@@ -18,7 +18,7 @@ CONFIG_NAME = "simulated.toml"
 
 def run(arguments: Namespace) -> None:
     config = configs.load(arguments.config)
-    series = read_history(arguments.history, config.site).series
+    series = read_history(arguments.history, config.site, arguments).series
     start = max(arguments.since or 0, int(series.start[0]))
     end = int(series.end[-1]) if arguments.until is None else min(arguments.until, int(series.end[-1]))
     shift = 0

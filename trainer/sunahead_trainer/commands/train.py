@@ -23,11 +23,11 @@ def run(arguments: Namespace) -> None:
         raise InputError(f"{arguments.out}: a model is plain JSON; choose a name that ends in .json")
 
     if recipe.is_daily:
-        days = read_days(arguments.history, config.site).before(arguments.until)
+        days = read_days(arguments.history, config.site, arguments).before(arguments.until)
         text, study = daily.train(config.site, arguments.history, days, recipe)
         grid, split = tables.summary(study), int(study.truth.time[0])
     else:
-        trained = train(config, read_history(arguments.history, config.site), arguments.until, recipe, bars)
+        trained = train(config, read_history(arguments.history, config.site, arguments), arguments.until, recipe, bars)
         text, grid, split = trained.text, tables.of_scores(trained.scores), trained.validation_from
         if recipe.paper:
             print(f"  inputs: {', '.join(trained.model.inputs)}")

@@ -17,12 +17,17 @@ from sunahead.radiation import day_temperatures
 from sunahead.readings.series import Series
 from sunahead.site import Site
 from sunahead.times import DAY, MINUTE, from_iso, iso
-from sunahead_trainer.history.load import tidy
-from sunahead_trainer.history.parse import HISTORY, Cells, Layout, parse
+from sunahead_trainer.history.clock import wall_times
+from sunahead_trainer.history.flags import Options
+from sunahead_trainer.history.load import UNASKED, load
+from sunahead_trainer.history.own import names_in, read_named
+from sunahead_trainer.history.report import Report
+from sunahead_trainer.history.sheets import open_sheets
+from sunahead_trainer.history.table import TableReader
+from sunahead_trainer.history.when import When
 
 RADIATION = "radiation_mj_m2"
-DAILY_TABLE = Layout("date", (*TEMPERATURES, RADIATION), (*TEMPERATURES, RADIATION))
-WEATHER_HISTORY = Layout(HISTORY.time, ("temp_air_c", "ghi_wm2"), HISTORY.columns)
+DAILY_COLUMNS = (*TEMPERATURES, RADIATION)
 HIGHEST_MJ_M2 = 50.0
 MEASURED_DAYLIGHT_SHARE = 0.9
 
@@ -50,27 +55,44 @@ class Days:
         return np.asarray((dates.astype("datetime64[D]") - dates.astype("datetime64[Y]")).astype(np.int64) + 1)
 
 
-def load_days(path: Path, site: Site) -> tuple[Days, list[str]]:
+def load_days(path: Path, site: Site, options: Options = UNASKED) -> tuple[Days, list[str]]:
     """The days, and notes on what was left out."""
-    cells = parse(path, site.timezone, (WEATHER_HISTORY, DAILY_TABLE))
-    if RADIATION in cells.columns:
-        days, notes = _from_table(path, site, cells)
-    else:
-        history = tidy(path, site, cells)
-        days, notes = _from_history(site, history.series), list(history.notes)
+    if not (read := _read_table(path, site, options)):
+        history = load(path, site, options, needed=("temp_air_c", "ghi_wm2"))
+        read = _from_history(site, history.series), [*history.notes, *history.warnings]
+    days, notes = read
     complete = days[~np.isnan(days.temperatures_c.sum(axis=1) + days.radiation_mj_m2)]
     if len(complete) < len(days):
         notes.append(f"left out {len(days) - len(complete):,} incomplete days")
     return complete, notes
 
 
-def _from_table(path: Path, site: Site, cells: Cells) -> tuple[Days, list[str]]:
-    dates = np.array([_date(site, time) for time in cells.times], dtype=np.int64)
+def _read_table(path: Path, site: Site, options: Options) -> tuple[Days, list[str]] | None:
+    """None if the file is not a daily table."""
+    with open_sheets(path, options) as sheets:
+        if not sheets:
+            return None
+        reader = TableReader(sheets[0], report := Report())
+        names = names_in(reader.header)
+        if "date" not in names or "time" in names or not set(DAILY_COLUMNS) & set(names):
+            return None
+        for name in DAILY_COLUMNS:
+            if name not in names:
+                raise InputError(f'{path}: no "{name}" column; start the file with date,{",".join(DAILY_COLUMNS)}')
+        when = When((reader.header.headings[names.index("date")],))
+        table, columns = read_named(reader, when, DAILY_COLUMNS, site, options, report)
+    dates = (wall_times(table, options.date_order, report) // DAY * DAY).astype(np.int64)
+    return _from_table(path, site, dates, columns, report.notes)
+
+
+def _from_table(
+    path: Path, site: Site, dates: Ints, columns: dict[str, Floats], notes: list[str]
+) -> tuple[Days, list[str]]:
     distinct, first, count = np.unique(dates, return_index=True, return_counts=True)
     if (count > 1).any():
         raise InputError(f"{path}: has {iso(distinct[count.argmax()])[:10]} more than once; keep one row for each day")
-    temperatures = np.column_stack([cells.columns[name] for name in TEMPERATURES])[first]
-    radiation, (coldest, hottest) = cells.columns[RADIATION][first], physical_ranges(site.capacity_w)["temp_air_c"]
+    temperatures = np.column_stack([columns[name] for name in TEMPERATURES])[first]
+    radiation, (coldest, hottest) = columns[RADIATION][first], physical_ranges(site.capacity_w)["temp_air_c"]
     impossible = (
         (temperatures[:, 0] > hottest) | (temperatures[:, 1] < coldest) | (radiation < 0) | (radiation > HIGHEST_MJ_M2)
     )
@@ -81,7 +103,7 @@ def _from_table(path: Path, site: Site, cells: Cells) -> tuple[Days, list[str]]:
             f"{path}: {impossible.sum():,} days are impossible, the first {iso(distinct[impossible][0])[:10]}; "
             "temperatures must be in Celsius, and radiation in MJ/m2"
         )
-    notes = cells.notes + [f"dropped {impossible.sum():,} impossible days"] * bool(impossible.any())
+    notes = notes + [f"dropped {impossible.sum():,} impossible days"] * bool(impossible.any())
     return Days(distinct, temperatures, radiation)[~impossible], notes
 
 

@@ -1,34 +1,51 @@
-"""Put a history's rows in order, give each its interval, and drop values that cannot be real."""
+"""Files become a history: each is read, they are merged by time, and the result is held against the site."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from sunahead.arrays import Floats, Ints
-from sunahead.errors import InputError
-from sunahead.quantities import physical_ranges
+from sunahead.errors import InputError, excerpt, nearest
+from sunahead.quantities import COLUMNS, physical_ranges
 from sunahead.readings.series import Series
 from sunahead.site import Site
-from sunahead.times import HOUR, MINUTE, iso
-from sunahead_trainer.history.parse import Cells, parse
+from sunahead.times import MINUTE, iso
+from sunahead_trainer.history import merge, sky
+from sunahead_trainer.history.counters import WILDEST
+from sunahead_trainer.history.export import NONE, Source, check_needed, no_power, read_export
+from sunahead_trainer.history.flags import TIME, Options
+from sunahead_trainer.history.header import NoReadingsError
+from sunahead_trainer.history.intervals import Track
+from sunahead_trainer.history.own import is_own, read_own
+from sunahead_trainer.history.report import Report, listed
+from sunahead_trainer.history.scale import fits, usual_peak
+from sunahead_trainer.history.sheets import open_sheets
+from sunahead_trainer.history.table import TableReader
+from sunahead_trainer.history.tracks import without_impossible
 
-JITTER_SHARE = 0.05
+UNASKED = Options()
+OF_THE_ARRAY = ("power_w", "poa_wm2", "temp_module_c")
+SUNLIT = ("power_w", "ghi_wm2", "poa_wm2")
 
 
 @dataclass(frozen=True)
 class History:
-    """`notes` tell the user of everything that was left out or changed."""
+    """`notes` tell the user of everything that was left out or changed, and `warnings` of what looks misread."""
 
     path: Path
     series: Series
     notes: tuple[str, ...]
+    understood: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def facts(self) -> dict[str, str]:
         """For a report, which may be passed on, and so names the file without its folder."""
-        notes = {"On reading it": "; ".join(self.notes)} if self.notes else {}
-        return {"History": replace(self, path=Path(self.path.name)).summary(), **notes}
+        told = "; ".join(self.notes + self.warnings).replace(str(self.path), self.path.name)
+        return {
+            "History": replace(self, path=Path(self.path.name)).summary(),
+            **({"On reading it": told} if told else {}),
+        }
 
     def summary(self) -> str:
         series = self.series
@@ -40,62 +57,118 @@ class History:
         )
 
 
-def load(path: Path, site: Site) -> History:
-    return tidy(path, site, parse(path, site.timezone))
+def load(path: Path, site: Site, options: Options = UNASKED, needed: Sequence[str] = ("power_w",)) -> History:
+    """For training and scoring, so a history whose power is absent or on the wrong scale is refused."""
+    return _history([path], site, options, needed)
 
 
-def tidy(path: Path, site: Site, cells: Cells) -> History:
-    notes, stamps = list(cells.notes), np.round(cells.times).astype(np.int64)
-    if len(distinct := np.unique(stamps)) < 2:
-        raise InputError(f"{path}: has {len(distinct)} rows of readings; give a history of at least a few days")
-    usual_seconds = _round_length(float(np.median(np.diff(distinct))))
-    if usual_seconds > HOUR:
-        raise InputError(f"{path}: has a row every {usual_seconds / HOUR:.3g} h, too coarse; export hourly or finer")
-
-    ranges = physical_ranges(site.capacity_w)
-    if "power_w" in cells.columns:
-        _check_scale(path, site, cells.columns["power_w"], ranges["power_w"])
-    for name, values in cells.columns.items():
-        low, high = ranges[name]
-        if dropped := int((impossible := (values < low) | (values > high)).sum()):
-            values[impossible] = np.nan
-            notes.append(f"dropped {dropped:,} values of {name} outside {low:g} to {high:g}")
-
-    frame = pd.DataFrame(cells.columns, index=_without_jitter(stamps, usual_seconds)).groupby(level=0).first()
-    if repeats := len(stamps) - len(frame):
-        notes.append(f"{repeats:,} rows repeat an earlier time; kept the first value of each")
-    start = frame.index.to_numpy(dtype=np.int64)
-    columns = {name: frame[name].to_numpy(dtype=np.float64) for name in cells.columns}
-    return History(path, Series(start, start + _lengths(start, usual_seconds), columns), tuple(notes))
+def gather(paths: Sequence[Path], site: Site, options: Options = UNASKED) -> History:
+    """For importing. Any quantity will do, and power that does not fit the capacity is kept, with a warning."""
+    return _history(paths, site, options, ())
 
 
-def _check_scale(path: Path, site: Site, power_w: Floats, possible: tuple[float, float]) -> None:
-    if not (producing := power_w[(power_w > 0) & np.isfinite(power_w)]).size:
-        raise InputError(f"{path}: power_w is never above 0; it must be the array's output, in positive watts")
-    peak_w = float(np.quantile(producing, 0.9))
-    if not 0.005 * site.capacity_w < peak_w < possible[1]:
-        raise InputError(
-            f"{path}: power_w reaches about {peak_w:g}, and capacity_w is {site.capacity_w:g}; both must be in watts"
+def _history(paths: Sequence[Path], site: Site, options: Options, needed: Sequence[str]) -> History:
+    read = [pair for path in dict.fromkeys(paths) for pair in _read_file(path, site, options, needed)]
+    sources, name = [source for source, _ in read], ", ".join(map(str, paths[:3])) + ", ..." * (len(paths) > 3)
+    _check_found(name, sources, options, needed)
+    report = Report()
+    for source, own in read:
+        _check_against_sun(source, site, own)
+        report.add(own, f"{source.name}: " * (len(read) > 1))
+
+    tracks = {}
+    for quantity in COLUMNS:
+        # A weather station measures the weather better than an inverter does.
+        ranked = sources if quantity in OF_THE_ARRAY else sorted(sources, key=lambda one: "power_w" in one.tracks)
+        if parts := {source.name: source.tracks[quantity] for source in ranked if quantity in source.tracks}:
+            track = merge.joined(quantity, parts, options.repeats, report)
+            limits = physical_ranges(site.capacity_w)[quantity]
+            if quantity == "power_w":
+                is_energy = any(source.is_energy for source in sources)
+                limits = _power_limits(name, site, track, is_energy, bool(needed), report)
+            tracks[quantity] = replace(track, values=without_impossible(quantity, track.values, limits, report))
+    if "power_w" not in tracks and not needed:
+        names = [name for source in sources for name in source.names if name not in COLUMNS]
+        report.notes.append(
+            "there is no PV power, which training needs" + "; if it is here, give --column power_w=NAME" * bool(names)
         )
+    series = merge.series_of(tracks, report)
+    notes, understood, warnings = (tuple(dict.fromkeys(x)) for x in (report.notes, report.understood, report.warnings))
+    return History(paths[0], series, notes, understood, warnings)
 
 
-def _round_length(seconds: float) -> int:
-    minutes = round(seconds / MINUTE)
-    return minutes * MINUTE if abs(seconds - minutes * MINUTE) <= JITTER_SHARE * seconds else max(round(seconds), 1)
+def _read_file(path: Path, site: Site, options: Options, needed: Sequence[str]) -> list[tuple[Source, Report]]:
+    read, unusable = [], []
+    with open_sheets(path, options) as sheets:
+        for sheet in sheets:
+            try:
+                reader = TableReader(sheet, report := Report())
+                if is_own(reader.header, options):
+                    read.append((read_own(reader, site, options, report, needed if len(sheets) == 1 else ()), report))
+                else:
+                    read.append((read_export(reader, site, options, report), report))
+            except NoReadingsError as error:
+                unusable.append(error)
+    if not read:
+        raise InputError("\n".join(map(str, unusable[:5])) or f"{path}: has no sheets")
+    read[0][1].notes.extend(f"left out {error}" for error in unusable)
+    return read
 
 
-def _without_jitter(stamps: Ints, seconds: int) -> Ints:
-    """Loggers stamp 10:14:59 for 10:15:00, which would put the row in the wrong slot."""
-    aligned = (stamps + seconds // 2) // seconds * seconds
-    return np.where(np.abs(aligned - stamps) <= min(JITTER_SHARE * seconds, 20), aligned, stamps)
+def _check_found(name: str, sources: Sequence[Source], options: Options, needed: Sequence[str]) -> None:
+    names = list(dict.fromkeys(one for source in sources for one in source.names))
+    for quantity, text in options.column:
+        if quantity != TIME and text.lower() != NONE and not any((quantity, text) in one.found for one in sources):
+            near = nearest(text, names)
+            hint = f"did you mean {excerpt(near)}? " if near and near != text else ""
+            raise InputError(
+                f"{name}: --column: no single column is named {excerpt(text)}; {hint}"
+                f"There are: {listed(names, 40)}; #3 means the third"
+            )
+    for source in sources:
+        if not source.tracks and (len(sources) == 1 or ", sheet " not in source.name):
+            raise InputError(f"{source.name}: {no_power(source.names)}")
+    check_needed(name, needed, [quantity for source in sources for quantity in source.tracks], names)
+    if not any(source.tracks for source in sources):
+        raise InputError(f"{name}: {no_power(names)}")
 
 
-def _lengths(start: Ints, usual_seconds: int) -> Ints:
-    """Rows do not say how long they are. Each lasts as long as those before it did, but never into the next.
+def _check_against_sun(source: Source, site: Site, report: Report) -> None:
+    """Each file has its own clock."""
+    found: list[str] = []
+    for quantity in (name for name in SUNLIT if name in source.tracks):
+        track = source.tracks[quantity]
+        low, high = physical_ranges(max(site.capacity_w, usual_peak(track.values)))[quantity]
+        track = replace(track, values=np.where((track.values < low) | (track.values > high), np.nan, track.values))
+        found = found or sky.warnings_of(site, quantity, track, source.zone)
+    report.warnings += found
 
-    Looking only back keeps earlier rows the same whatever follows, and allows hourly years followed by minutes.
-    """
-    to_next = np.append(np.diff(start), HOUR)
-    from_previous = pd.Series(np.append(np.nan, to_next[:-1])).where(lambda seconds: seconds <= HOUR)
-    recent = from_previous.rolling(9, min_periods=1).quantile(0.5, interpolation="lower").fillna(usual_seconds)
-    return np.asarray(np.minimum(recent.to_numpy(dtype=np.int64), to_next))
+
+def _power_limits(
+    name: str, site: Site, power: Track, is_energy: bool, is_strict: bool, report: Report
+) -> tuple[float, float]:
+    low, high = physical_ranges(site.capacity_w)["power_w"]
+    if not (peak_w := usual_peak(power.values)):
+        raise InputError(
+            f"{name}: power_w is never above 0; it must be the array's output, in positive watts. "
+            "Choose another --column, or reverse its sign with --column power_w=-NAME"
+        )
+    if not fits(peak_w, site.capacity_w):
+        is_small = peak_w < site.capacity_w
+        factor = f", about a factor of 1,000 too {'small' if is_small else 'large'}" * (is_small or peak_w > 30 * high)
+        problem = (
+            f"power_w reaches about {peak_w:g}, and capacity_w is {site.capacity_w:g}{factor}; both must be in watts. "
+            f"Give the column's real unit, as in --unit power_w={'kW' if is_small else 'W'}{'h' * is_energy}, "
+            "or mend capacity_w"
+        )
+        if is_strict:
+            raise InputError(f"{name}: {problem}")
+        report.warnings.append(problem)
+        return (low, high) if is_small else (-peak_w, WILDEST * peak_w)
+    if is_energy and not is_strict:  # a late report heaps energy on one row, and it still belongs to the total
+        if over := int(((power.values > high) & (power.values <= WILDEST * site.capacity_w)).sum()):
+            report.warnings.append(
+                f"{over:,} rows are above {high:g} W, and training will leave them out; check capacity_w"
+            )
+        return low, WILDEST * site.capacity_w
+    return low, high

@@ -1,0 +1,61 @@
+from argparse import Namespace
+from dataclasses import replace
+
+import numpy as np
+
+from sunahead import config as configs
+from sunahead import sun
+from sunahead.errors import InputError
+from sunahead.files import check_output, replacing
+from sunahead.readings.series import Series
+from sunahead.site import Site
+from sunahead.times import HOUR, iso
+from sunahead_trainer.commands.common import warning_lines
+from sunahead_trainer.history.flags import Options
+from sunahead_trainer.history.load import gather
+from sunahead_trainer.history.report import duration
+from sunahead_trainer.history.write import write_series
+
+
+def run(arguments: Namespace) -> None:
+    config = configs.load(arguments.config)
+    check_output(arguments.out, *arguments.files, config.path)
+    if arguments.out.suffix.lower() in (".xlsx", ".xls"):
+        raise InputError(f"{arguments.out}: a history is CSV; choose a name that ends in .csv or .csv.gz")
+    history = gather(arguments.files, config.site, Options.of(arguments))
+    read = arguments.files[0] if len(arguments.files) == 1 else f"{len(arguments.files)} files"
+    print(f"Read {read}", *history.understood, *history.notes, sep="\n  ", flush=True)
+    with replacing(arguments.out) as out:
+        write_series(out, history.series)
+    summary = replace(history, path=arguments.out).summary()
+    print(f"Wrote {summary}", *_ranges(history.series), _gaps(config.site, history.series), sep="\n  ")
+    for line in warning_lines(history):
+        print(line)
+
+
+def _ranges(series: Series) -> list[str]:
+    lines = []
+    for name, values in series.columns.items():
+        known = np.isfinite(values)
+        facts = [f"{values[known].min() + 0:,.1f} to {values[known].max():,.1f}"] if known.any() else []
+        if name == "power_w":
+            facts.append(f"{values[known] @ (series.end - series.start)[known] / HOUR / 1000:,.1f} kWh in all")
+        facts += [f"missing in {(~known).sum():,} rows"] * (not known.all())
+        lines.append(f"{name}: {', '.join(facts)}")
+    return lines
+
+
+def _gaps(site: Site, series: Series) -> str:
+    """Of the first column, which is the power if there is any."""
+    known = np.isfinite(next(iter(series.columns.values())))
+    start, end = np.append(series.start[0], series.end[known]), np.append(series.start[known], series.end[-1])
+    is_gap = end - start > np.median(series.end - series.start) / 2
+    if not is_gap.any():
+        return "no gaps"
+    start, end = start[is_gap], end[is_gap]
+    by_day = (sun.elevation_deg(site, np.linspace(start, end, 9)) > sun.LOW_DEG).any(axis=0)
+    longest = int((end - start).argmax())
+    return (
+        f"{len(start):,} gaps, {by_day.sum():,} of them in daylight, {duration((end - start).sum())} in all; "
+        f"the longest is {duration(end[longest] - start[longest])} from {iso(start[longest])}"
+    )

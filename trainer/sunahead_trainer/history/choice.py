@@ -1,0 +1,123 @@
+"""Which column is the array's power. Where two could be, the user is asked."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from sunahead.errors import InputError
+from sunahead_trainer.history import units, vocabulary
+from sunahead_trainer.history.columns import Column, names_of, stated_kind
+from sunahead_trainer.history.report import quoted
+from sunahead_trainer.history.tracks import Converted
+from sunahead_trainer.history.vocabulary import ANY_POWER, INVERTER, SOLAR, Meaning
+
+# Between the array and the meter, an inverter loses less than this.
+LOSS_SHARE = 0.12
+
+
+class PowerChoice:
+    """Names narrow the choice. Columns that remain must agree in their values, or it is ambiguous."""
+
+    def __init__(self, name: str, columns: Sequence[Column], convert: Callable[[Column], Converted]) -> None:
+        self._name, self._convert = name, convert
+        self._columns = list(columns)
+        self._converted: dict[int, Converted] = {}
+
+    def choose(self) -> Converted | None:
+        whole = [column for column in self._columns if not _meaning(column).is_part]
+        parts = [column for column in self._columns if _meaning(column).is_part]
+        if not (live := self._best(whole) or self._best(parts)):
+            return self._read(self._columns[0]) if self._columns else None
+        powers = [column for column in live if stated_kind(column) != units.ENERGY]
+        energies = [column for column in live if stated_kind(column) == units.ENERGY]
+        if powers and _meaning(powers[0]).rank > ANY_POWER:
+            chosen = self._one_of(powers)
+        elif powers and energies and _meaning(energies[0]).rank > ANY_POWER:
+            # Power is the finer record, but "Power" beside "Solar energy" may be the house's.
+            counted, power = self._one_of(energies), self._one_of(powers)
+            chosen = power if self._agree([power], [counted], LOSS_SHARE) else counted
+        else:
+            chosen = self._one_of(powers or energies)
+
+        rivals = [one for one in self._best(parts) if _meaning(one).rank > _meaning(chosen).rank and one is not chosen]
+        rivals = [one for one in rivals if stated_kind(one) == stated_kind(rivals[0])]
+        if rivals and _meaning(chosen).rank == ANY_POWER and not self._agree([chosen], rivals, LOSS_SHARE):
+            raise self._ambiguous([chosen, *rivals])
+        return self._read(chosen)
+
+    def _read(self, column: Column) -> Converted:
+        if (place := column.heading.place) not in self._converted:
+            self._converted[place] = self._convert(column)
+        return self._converted[place]
+
+    def _best(self, columns: Sequence[Column]) -> list[Column]:
+        """Of each kind, those of the highest rank that are ever above 0. The array's and the inverter's rank alike."""
+        best: list[Column] = []
+        for is_energy in (False, True):
+            alike = [column for column in columns if (stated_kind(column) == units.ENERGY) == is_energy]
+            if is_energy and best and _meaning(best[0]).rank > ANY_POWER:
+                break
+            for is_named in (True, False):
+                ranked = [column for column in alike if (_meaning(column).rank > ANY_POWER) == is_named]
+                stated = [column for column in ranked if stated_kind(column)] or ranked
+                if live := [one for one in stated if (np.abs(self._read(one).track.values) > 0).any()]:
+                    best += live
+                    break
+        return best
+
+    def _one_of(self, columns: Sequence[Column]) -> Column:
+        if len(columns) == 1:
+            return columns[0]
+        if own := [column for column in columns if _meaning(column).rank > SOLAR]:
+            columns = own
+        first, *others = columns
+        ranks = sorted(_meaning(column).rank for column in columns)
+        is_plain = all(_meaning(one).is_plain and not _meaning(one).is_part for one in columns)
+        if not others:
+            return first
+        if is_plain and len({one.name for one in columns}) == len(columns):
+            if stated_kind(first) == units.ENERGY and all(self._agree([first], [one], LOSS_SHARE) for one in others):
+                return max(columns, key=lambda one: len(np.unique(self._read(one).track.values)))
+            if all(self._same(first, one) for one in others):
+                return max(reversed(columns), key=lambda one: _meaning(one).rank)
+            if ranks == [INVERTER, SOLAR] and self._agree([first], others, LOSS_SHARE, by_row=True):
+                return min(columns, key=lambda one: _meaning(one).rank)
+        raise self._ambiguous(columns)
+
+    def _same(self, one: Column, other: Column) -> bool:
+        a, b = self._read(one).track, self._read(other).track
+        return bool(np.nansum(np.abs(a.values - b.means(a.start, a.end))) <= 1e-3 * np.nansum(np.abs(a.values)))
+
+    def _agree(self, these: Sequence[Column], those: Sequence[Column], share: float, by_row: bool = False) -> bool:
+        if by_row:  # a battery moves the output to other hours, and leaves its total much the same
+            a, b = self._read(these[0]).track, self._read(those[0]).track
+            return bool(np.nansum(np.abs(a.values - b.means(a.start, a.end))) <= share * np.nansum(np.abs(a.values)))
+        totals = [sum(self._read(column).track.total for column in side) for side in (these, those)]
+        return abs(totals[0] - totals[1]) <= share * max(totals)
+
+    def _ambiguous(self, columns: Sequence[Column]) -> InputError:
+        typed = dict(zip((column.heading.place for column in self._columns), names_of(self._columns), strict=True))
+        names = [typed[column.heading.place] for column in columns]
+        lines = [
+            f"  {quoted(name)}{f' {quoted(column.name)}' * (name != column.name)}: "
+            f"{self._read(column).track.total / 1000:,.1f} kWh"
+            for name, column in list(zip(names, columns, strict=True))[:30]
+        ]
+        return InputError(
+            "\n".join([f"{self._name}: {len(columns)} columns could be the PV power:", *lines])
+            + f"\nchoose one with --column {quoted(f'power_w={names[0]}')}, "
+            f"or add them with --column {quoted('power_w=' + '+'.join(names[:2]))}"
+        )
+
+
+def is_feed_in(column: Column) -> bool:
+    """What an array that feeds all its output to the grid would be logged as."""
+    words = vocabulary.fold(column.name)
+    is_electric = column.unit is None or column.unit.kind in (units.POWER, units.ENERGY)
+    rest = vocabulary.FEED_IN.sub("", words).replace("meter", "").replace("grid", "").replace("netz", "")
+    return is_electric and bool(vocabulary.FEED_IN.search(words)) and not vocabulary.is_flow(rest)
+
+
+def _meaning(column: Column) -> Meaning:
+    assert column.meaning is not None
+    return column.meaning

@@ -1,0 +1,22 @@
+"""Write a whole series in the history format. It holds only our own names and numbers, so no cell can be a formula."""
+
+from typing import TextIO
+
+import numpy as np
+
+from sunahead.readings.series import Series
+
+ROWS_AT_ONCE = 20_000
+DECIMALS = 6
+
+
+def write_series(file: TextIO, series: Series) -> None:
+    file.write(",".join(["time", *series.columns]) + "\n")
+    for first in range(0, len(series), ROWS_AT_ONCE):
+        rows = slice(first, first + ROWS_AT_ONCE)
+        cells = [np.datetime_as_string(series.start[rows].astype("datetime64[s]"), timezone="UTC").tolist()]
+        for values in series.columns.values():
+            distinct, places = np.unique(np.round(values[rows], DECIMALS) + 0.0, return_inverse=True)
+            texts = ["" if text == "nan" else text for text in map(repr, distinct.tolist())]
+            cells.append(np.array(texts, dtype=object)[places].tolist())
+        file.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
