@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-versions lint benchmark methods speed soak footprint vm clean
+.PHONY: demo test test-versions lint benchmark methods speed soak footprint fleet vm clean
 
 demo: .venv/.trainer
 	$(BIN)/sunahead-trainer demo
@@ -41,6 +41,9 @@ soak: .venv/.dev
 
 footprint: .venv/.dev .peers/weewx/.built
 	$(BIN)/python benchmarks/footprint.py --weewx .peers/weewx/bin
+
+fleet: .venv/.dev
+	$(BIN)/python benchmarks/fleet.py
 
 SUITE ?= bookworm
 ARCH ?= amd64

@@ -67,7 +67,7 @@ class Subscriber:
         assert subscribed.wait(10)
 
     def on(self, name):
-        return [message for message in list(self.messages) if message.topic.rpartition("/")[2] == name]
+        return [message for message in list(self.messages) if f"/{message.topic}".endswith(f"/{name}")]
 
     def texts(self, name):
         return [message.payload.decode() for message in self.on(name)]

@@ -1,0 +1,161 @@
+"""Models to push, and an agent that answers the broker while a test runs the operator's commands."""
+
+import json
+import threading
+from concurrent.futures import Future
+from contextlib import closing
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from queue import Empty, SimpleQueue
+
+import numpy as np
+from nacl.signing import SigningKey
+
+from sunahead import config as configs
+from sunahead.models import envelope, file
+from sunahead.models.polynomial import Polynomial
+from sunahead.readings.database import Database
+from sunahead.readings.entry import Entry
+from sunahead.times import DAY, HOUR, iso
+from sunahead.updates import trust
+from sunahead_trainer.fitting.recipe import choose
+from sunahead_trainer.fleet.keys import SECRET_PREFIX, Key
+from sunahead_trainer.history.load import History
+from sunahead_trainer.progress import silent
+from sunahead_trainer.simulation.generated import generate
+from sunahead_trainer.training import train
+from support.life import Life
+from support.needs import eventually
+from support.sites import SITE, SITE_TOML, START
+
+KEY, OTHER_KEY = (Key(SigningKey(bytes([number]) * 32)) for number in (1, 2))
+KEY_FILE = SECRET_PREFIX + "01" * 32
+TRUSTING = f'[model]\ntrusted_keys = ["{KEY.public}"]\n'
+NOW = START + 24 * DAY
+ROW_SECONDS = 900
+
+
+@cache
+def weather():
+    return generate(SITE, START, days=32, row_seconds=ROW_SECONDS)
+
+
+@cache
+def _fitted():
+    config, history = configs.parse(SITE_TOML, Path("c.toml")), History(Path("generated"), weather(), ())
+    return train(config, history, START + 18 * DAY, choose(optimizer="least-squares"), silent)
+
+
+def good(name="good", site=SITE, **changes):
+    """A model's text. Each name gives the same forecasts under another id."""
+    content = {k: v for k, v in json.loads(_fitted().text).items() if k not in ("id", "site")}
+    return envelope.seal(site, content | {"training": content["training"] | {"name": name}} | changes)
+
+
+def flat(index, site=SITE, until=START):
+    """A sound file that always forecasts one clear-sky index."""
+    model = _fitted().model
+    constant = Polynomial(np.full((1, 3), len(model.inputs)), np.array([index]))
+    anchors = tuple(replace(anchor, predictor=constant) for anchor in model.anchors)
+    model = replace(model, family="polynomial", anchors=anchors, training={"until": iso(until)})
+    return file.render(model, site, np.tile(model.scaler.usual, (len(anchors), 1)))
+
+
+def id_of(text):
+    return json.loads(text)["id"]
+
+
+def signed(text, sequence, key=KEY, site="roof"):
+    return key.sign(trust.statement(site, sequence, model_text=text))
+
+
+def stock(folder, series):
+    with closing(Database(folder)) as database:
+        database.add(Entry(reading, sent=True) for reading in series)
+
+
+class Roof(Life):
+    """It has the generated weather up to `NOW` in its store, and takes what `KEY` signs."""
+
+    def __init__(self, folder, subscriber, port, more=TRUSTING):
+        self.subscriber = subscriber
+        stock(folder / "state ?#", weather().between(0, NOW))
+        super().__init__(folder, port, NOW, average=ROW_SECONDS, more=more)
+
+    def send(self, payload):
+        """Returns the verdict on it."""
+        seen = len(self.subscriber.on("model/state"))
+        self.subscriber.client.publish("sunahead/roof/model/set", payload, qos=1, retain=True)
+        return self.hear("model/state", lambda state: state["update"] == trust.digest(payload), seen)
+
+    def hear(self, name, condition, seen=0):
+        return eventually(lambda: self.agent.step() or [*filter(condition, self.subscriber.payloads(name)[seen:])])[-1]
+
+    def status(self):
+        seen = len(self.subscriber.on("status"))
+        self.agent.hurry()
+        self.agent.step()
+        report = self.agent._status(self.clock.now())
+        return self.hear("status", lambda status: status["model"] == report["model"], seen)
+
+    def feed(self, hours):
+        for _ in range(hours):
+            for reading in weather().between(self.clock.truth, self.clock.truth + HOUR):
+                self.agent._store.add(reading, self.clock.monotonic())
+            self.clock.truth += HOUR
+            for _ in range(4):
+                self.agent.step()
+
+    def restart(self):
+        self.stop()
+        self.start()
+
+
+class Attended:
+    """A `Roof` in a thread of its own, which is the only one that may touch its database."""
+
+    def __init__(self, make):
+        self._calls = SimpleQueue()
+        self.life, self.is_awake = None, True
+        threading.Thread(target=self._serve, daemon=True).start()
+        self.life = self.do(make)
+        self._await("online")
+
+    def do(self, work, *arguments):
+        self._calls.put((done := Future(), work, arguments))
+        return done.result(120)
+
+    def sleep(self):
+        self.is_awake = False
+        self.do(self.life.stop)
+        self._await("offline")
+
+    def wake(self):
+        self.do(self.life.start)
+        self.is_awake = True
+        self._await("online")
+
+    def close(self):
+        if self.is_awake:
+            self.sleep()
+        self.life.pty.close()
+        self._calls.put((None, None, None))
+
+    def _await(self, availability):
+        eventually(lambda: self.life.subscriber.texts("roof/availability")[-1:] == [availability])
+
+    def _serve(self):
+        while True:
+            try:
+                done, work, arguments = self._calls.get(timeout=0.01)
+            except Empty:
+                if self.life and self.is_awake:
+                    self.life.agent.step()
+                continue
+            if not done:
+                return
+            try:
+                done.set_result(work(*arguments))
+            except BaseException as error:  # noqa: BLE001
+                done.set_exception(error)
