@@ -15,8 +15,7 @@ from sunahead import config as configs
 from sunahead import sun
 from sunahead.clock import SystemClock
 from sunahead.errors import InputError, SunaheadError
-from sunahead.models import configured, file
-from sunahead.models.configured import Models
+from sunahead.models import configured
 from sunahead.mqtt.client import Connector, Message
 from sunahead.mqtt.link import Link
 from sunahead.mqtt.status import FINE
@@ -52,6 +51,14 @@ class Installation:
     def model(self) -> Iterator[Verdict]:
         check_keys(self._config)
         models = configured.load(self._config)
+        ledger = (shelf := Shelf(self._config.storage_directory)).read()
+        if ledger.verdict and ledger.verdict.result == "rolled_back":
+            yield Verdict("note", ledger.verdict.detail)
+        if ledger.pushed and local_id(self._config, models) in (None, ledger.local):
+            stage = "" if ledger.pushed[0].proven else ", on probation"
+            yield Verdict("ok", f"the pushed model {ledger.pushed[0].id} goes before the config's own{stage}")
+            pushed = replace(self._config, model_path=shelf.path_of(ledger.pushed[0].id))
+            models = replace(models, power=configured.load(pushed).power)
         if (power := models.power).family == "persistence":
             yield Verdict("note", "none yet, so forecasts are clear-sky persistence; train one after two weeks")
         else:
@@ -61,7 +68,6 @@ class Installation:
                 yield Verdict("note", f"it was trained with {', '.join(absent)}, which no device gives")
         if models.radiation:
             yield Verdict("ok", f"daily radiation {models.radiation.id}")
-        yield from self._pushed(models)
 
     def store(self) -> Iterator[Verdict]:
         directory = self._config.storage_directory
@@ -113,16 +119,6 @@ class Installation:
                 yield Verdict("ok" if state in FINE else "WRONG", f"{name}: {state!s}, says the running agent")
             elif finding:
                 yield Verdict("note", f"{name}: {finding.text}")
-
-    def _pushed(self, models: Models) -> Iterator[Verdict]:
-        config = self._config
-        ledger = (shelf := Shelf(config.storage_directory)).read()
-        if ledger.pushed and local_id(config, models) in (None, ledger.local):
-            model = file.load(shelf.path_of(ledger.pushed[0].id), config.site)
-            stage = "" if ledger.pushed[0].proven else ", on probation"
-            yield Verdict("ok", f"the pushed model {model.id} forecasts instead of the config's own{stage}")
-        if ledger.verdict and ledger.verdict.result == "rolled_back":
-            yield Verdict("note", ledger.verdict.detail)
 
     @cached_property
     def _agents_devices(self) -> Any:

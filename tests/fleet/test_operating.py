@@ -23,11 +23,6 @@ from support.sites import SITE_TOML, START, save
 QUICK = ("--optimizer", "least-squares")
 
 
-@pytest.fixture(autouse=True)
-def _short_silences(monkeypatch):
-    monkeypatch.setattr("sunahead_trainer.fleet.remote.QUIET_SECONDS", 1.5)
-
-
 @pytest.fixture
 def operate(trainer, tmp_path, key):
     def call(command, text=None, *more, status=0):

@@ -1,6 +1,7 @@
 """One connection to the broker: credentials, TLS, and MQTT 5 or 3.1.1."""
 
 import os
+import socket
 import ssl
 from dataclasses import dataclass
 from pathlib import Path
@@ -105,6 +106,8 @@ class Connector:
         limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         limits.MaximumPacketSize = LARGEST_PACKET_BYTES
         client.connect(self.broker.host, self.broker.port, KEEPALIVE_SECONDS, properties=limits if version_5 else None)
+        if isinstance(connection := client.socket(), socket.socket):  # or each chunk of a pull waits on Nagle's rule
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.loop_start()
         return client
 

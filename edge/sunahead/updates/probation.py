@@ -22,11 +22,10 @@ from sunahead.readings.series import Source, Windows
 from sunahead.times import DAY, HOUR, MINUTE, floor
 
 HORIZONS_SECONDS = (HOUR, 4 * HOUR, DAY)
-# Hours of measured daylight, and how many times a rival's error is then clearly worse. A few hours prove little.
-CLEARLY_WORSE = ((4, 2.5), (10, 1.6), (20, 1.25))
+# Hours of measured daylight, and what is then clearly worse than a rival: a ratio of errors, and a gap as a share of
+# the capacity. They are wide because in a clear spell, holding the last reading can beat a good model by far.
+CLEARLY_WORSE = ((4, 2.5, 0.10), (10, 1.6, 0.06), (20, 1.3, 0.04))
 PASS_HOURS = 30
-# Of the capacity. In dull weather, a large ratio can be a few watts.
-SMALLEST_GAP = 0.01
 LONGEST_REPLAY_SECONDS = 30 * DAY
 PIECE_SECONDS = 4 * HOUR
 
@@ -112,9 +111,9 @@ class Probation:
 
     def _judge(self) -> Finding | None:
         error, *others = self._errors().tolist()
-        ratio = min((ratio for hours, ratio in CLEARLY_WORSE if self._hours >= hours), default=np.inf)
+        limits = [(ratio, gap) for hours, ratio, gap in CLEARLY_WORSE if self._hours >= hours]
         seen = f"over {self._hours:g} hours of daylight its RMSE was {100 * error:.1f} % of capacity"
         for other, rival in zip(others, self._forecasters[1:], strict=True):
-            if error > ratio * other and error > other + SMALLEST_GAP:
+            if any(error > max(ratio * other, other + gap) for ratio, gap in limits):
                 return Finding("worse", f"{seen}, against {100 * other:.1f} % for {rival.model.id}")
         return Finding("passed_probation", seen) if self._hours >= PASS_HOURS else None

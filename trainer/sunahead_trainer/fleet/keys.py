@@ -51,7 +51,7 @@ def create(path: Path) -> Key:
 def load(path: Path) -> Key:
     """No message shows any of the file."""
     text = read_text(path, LIMIT_BYTES, "a key from sunahead-trainer keygen")
-    if len(found := re.findall(rf"^\s*{SECRET_PREFIX}([0-9a-f]{{64}})\s*$", text, re.MULTILINE)) != 1:
+    if len(found := re.findall(rf"{SECRET_PREFIX}([0-9a-f]{{64}})\b", text)) != 1:
         what = "is a public key" if text.strip().startswith(trust.KEY_PREFIX) else "does not hold one private key"
         raise InputError(f"{path}: {what}; give the file that sunahead-trainer keygen wrote")
     if path.is_file() and path.stat().st_mode & 0o006:

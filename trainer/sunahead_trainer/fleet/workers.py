@@ -93,13 +93,15 @@ class DaskWorkers:
     def __init__(self, address: str) -> None:
         try:
             from distributed import Client
+            from distributed.comm import get_address_host_port
         except ModuleNotFoundError:
             raise SunaheadError('--scheduler needs Dask; install it, as in: pip install ".[dask]"') from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         self._address = address
         try:
+            get_address_host_port(address)  # a client that is given a wrong one cannot be closed
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (ValueError, TypeError) as error:
+        except (ValueError, TypeError, NotImplementedError) as error:
             raise InputError(f"--scheduler: {excerpt(address)}: {error}; write it as tcp://host:8786") from None
         except OSError:
             raise SunaheadError(f"no Dask scheduler answers at {excerpt(address)}; start one, or mend it") from None
