@@ -108,6 +108,7 @@ FORMS = {
     "newest first": table("Time,PV power (W)", WATTS[::-1], clocks=CLOCKS[::-1]),
     "duplicates": PLAIN + PLAIN.splitlines()[2],
     "zone in the header": table("Date/time UTC,Solar W", clocks=[clock.astimezone(UTC) for clock in CLOCKS]),
+    "zone in the title": table("Time zone,UTC\n\nTime,Solar W", clocks=[clock.astimezone(UTC) for clock in CLOCKS]),
     "end in the header": table("Period end,Solar W", clocks=every(15, 5)[1:]),
     "start and end": table("To,From,Solar W", stamp="2026-06-13 13:%M,%Y-%m-%d %H:%M"),
     "date and time": table("Date,Time,Solar W", stamp="%m/%d/%y,%I:%M %p"),
@@ -170,7 +171,7 @@ def test_a_doubtful_mark_is_settled_by_its_column(run, values, expected):
         "Home (kW),Solar (W),Grid (kW),Battery (kW)",
         "Netzbezug [W],Solarproduktion [W],Hausverbrauch [W],Abregelungsgrenze [W]",
         "Reactive power(kvar),Active power(W),Total input power(W),PV1 input voltage(V)",
-        "Ppv1(W),Pac(W),Ppv2(W),PacToUser(W)",
+        "Vpv1(V),Pac(W),Pdc(W),PacToUser(W)",
         "Solar forecast (W),PV-Leistung (W),Solar to grid (W),Max PV power (W)",
         "Power (W),Total PV Power (W),PV1 Power (W),Feed-in power (W)",
         "DC_POWER,AC_POWER,DAILY_YIELD,TOTAL_YIELD",
@@ -191,7 +192,7 @@ INVERTERS = table("Time,Solar (W)", [100, 250] * 8, clocks=sorted(every(15, 8) *
     ("content", "expected", "flags", "first_w"),
     [
         (TWO, '"PV east (W)": 1.4 kWh\n  "PV west (W)": 0.1 kWh\nchoose one with --column', "power_w=pv_west", 100),
-        (TWO, "or add them with", "power_w=#2+#3", 1080),
+        (TWO, "or add them", "power_w=#2+#3", 1080),
         (table("Time,PV 1 (W),PV 2 (W)", [f"{w},{w}" for w in WATTS]), "2 columns could be", "power_w=PV1", 980),
         (table("Time,Consumption (W)"), "are not production", "power_w=Consumption", 980),
         (table("Zeit,Netzeinspeisung (W)"), "are not production", "power_w=Netzeinspeisung", 980),
@@ -436,3 +437,23 @@ def test_backtest_reads_an_export_with_the_same_flags(trainer, site_folder, days
     options = ("--config", site_folder / "site.toml", "--model", "starter", "--from", "2026-06-01", "--horizons", "30")
     text = trainer("backtest", tmp_path / "e.csv", *options, *reading, "--out", tmp_path / "f.csv")
     assert "576 rows of 30 min, 2026-05-21T00:00:00Z" in text
+
+
+def test_gzip_that_is_far_too_large_is_refused_from_its_start(run, monkeypatch):
+    monkeypatch.setattr(sheets, "MOST_BYTES", 2**23)
+    monkeypatch.setattr(sheets, "TELLING_BYTES", 2**21)
+    member = gzip.compress(PLAIN.encode() * 10_000)
+    # Unpacking as far as the limit would meet the damage first.
+    assert "once unpacked" in run(member * 4 + b"damage" + member * 2000, status=2)
+
+
+def test_part_of_a_day_in_the_dark_is_warned_of(run):
+    night = every(15, 4, CLOCKS[0] + timedelta(hours=12))
+    assert "100% of power_w comes with the sun down" in run(table("Time,Power (W)", clocks=night))[1]
+
+
+def test_a_hybrid_inverters_output_is_not_taken_silently_for_the_arrays(run):
+    header = "Time,AC power (W),Battery power (W),PV1 power (W),PV2 power (W)"
+    assert "power_w=PV1 power (W)+PV2" in run(table(header, [f"700,9,{w / 2},{w / 2}" for w in WATTS]), status=2)
+    assert run(table(header, [f"{w},0,{w / 2},{w / 2 + 20}" for w in WATTS]))[0]["power_w"].tolist() == WATTS
+    assert "the battery's flow" in run(table("Time,AC power (W),Battery (W)", [f"{w},9" for w in WATTS]))[1]

@@ -13,6 +13,7 @@ from sunahead_trainer.history.vocabulary import ANY_POWER, INVERTER, SOLAR, Mean
 
 # Between the array and the meter, an inverter loses less than this.
 LOSS_SHARE = 0.12
+SAME_SHARE = 0.001
 
 
 class PowerChoice:
@@ -35,13 +36,13 @@ class PowerChoice:
         elif powers and energies and _meaning(energies[0]).rank > ANY_POWER:
             # Power is the finer record, but "Power" beside "Solar energy" may be the house's.
             counted, power = self._one_of(energies), self._one_of(powers)
-            chosen = power if self._agree([power], [counted], LOSS_SHARE) else counted
+            chosen = power if self._agree(power, counted) else counted
         else:
             chosen = self._one_of(powers or energies)
 
         rivals = [one for one in self._best(parts) if _meaning(one).rank > _meaning(chosen).rank and one is not chosen]
         rivals = [one for one in rivals if stated_kind(one) == stated_kind(rivals[0])]
-        if rivals and _meaning(chosen).rank == ANY_POWER and not self._agree([chosen], rivals, LOSS_SHARE):
+        if rivals and not any(self._follows(chosen, some, LOSS_SHARE) for some in (rivals, *([one] for one in rivals))):
             raise self._ambiguous([chosen, *rivals])
         return self._read(chosen)
 
@@ -76,24 +77,25 @@ class PowerChoice:
         if not others:
             return first
         if is_plain and len({one.name for one in columns}) == len(columns):
-            if stated_kind(first) == units.ENERGY and all(self._agree([first], [one], LOSS_SHARE) for one in others):
+            if stated_kind(first) == units.ENERGY and all(self._agree(first, one) for one in others):
                 return max(columns, key=lambda one: len(np.unique(self._read(one).track.values)))
-            if all(self._same(first, one) for one in others):
+            if all(self._follows(first, [one], SAME_SHARE) for one in others):
                 return max(reversed(columns), key=lambda one: _meaning(one).rank)
-            if ranks == [INVERTER, SOLAR] and self._agree([first], others, LOSS_SHARE, by_row=True):
+            if ranks == [INVERTER, SOLAR] and self._follows(first, others, LOSS_SHARE):
                 return min(columns, key=lambda one: _meaning(one).rank)
         raise self._ambiguous(columns)
 
-    def _same(self, one: Column, other: Column) -> bool:
-        a, b = self._read(one).track, self._read(other).track
-        return bool(np.nansum(np.abs(a.values - b.means(a.start, a.end))) <= 1e-3 * np.nansum(np.abs(a.values)))
+    def _follows(self, one: Column, terms: Sequence[Column], share: float) -> bool:
+        """Row by row, since a battery moves the output to other hours and leaves its total much the same."""
+        track = self._read(one).track
+        total = np.nansum([self._read(term).track.means(track.start, track.end) for term in terms], axis=0)
+        if stated_kind(terms[0]) == units.ENERGY:  # whose rows are too rough to compare
+            return bool(abs(np.nansum(track.values - total)) <= share * np.nansum(track.values))
+        return bool(np.nansum(np.abs(track.values - total)) <= share * np.nansum(np.abs(track.values)))
 
-    def _agree(self, these: Sequence[Column], those: Sequence[Column], share: float, by_row: bool = False) -> bool:
-        if by_row:  # a battery moves the output to other hours, and leaves its total much the same
-            a, b = self._read(these[0]).track, self._read(those[0]).track
-            return bool(np.nansum(np.abs(a.values - b.means(a.start, a.end))) <= share * np.nansum(np.abs(a.values)))
-        totals = [sum(self._read(column).track.total for column in side) for side in (these, those)]
-        return abs(totals[0] - totals[1]) <= share * max(totals)
+    def _agree(self, one: Column, other: Column) -> bool:
+        totals = [self._read(column).track.total for column in (one, other)]
+        return abs(totals[0] - totals[1]) <= LOSS_SHARE * max(totals)
 
     def _ambiguous(self, columns: Sequence[Column]) -> InputError:
         typed = dict(zip((column.heading.place for column in self._columns), names_of(self._columns), strict=True))
@@ -103,11 +105,13 @@ class PowerChoice:
             f"{self._read(column).track.total / 1000:,.1f} kWh"
             for name, column in list(zip(names, columns, strict=True))[:30]
         ]
-        return InputError(
-            "\n".join([f"{self._name}: {len(columns)} columns could be the PV power:", *lines])
-            + f"\nchoose one with --column {quoted(f'power_w={names[0]}')}, "
-            f"or add them with --column {quoted('power_w=' + '+'.join(names[:2]))}"
-        )
+        remedy = f"choose one with --column {quoted(f'power_w={names[0]}')}"
+        parts = [name for name, column in zip(names, columns, strict=True) if not _meaning(column).is_plain]
+        if len(parts) > 1:
+            remedy += (
+                f", or add them, if they are separate arrays, with --column {quoted('power_w=' + '+'.join(parts[:3]))}"
+            )
+        return InputError("\n".join([f"{self._name}: {len(columns)} columns could be the PV power:", *lines, remedy]))
 
 
 def is_feed_in(column: Column) -> bool:

@@ -14,6 +14,7 @@ from sunahead_trainer.history.flags import Options
 from sunahead_trainer.history.report import Report
 from sunahead_trainer.history.stamps import EARLIEST, LATEST, ORDERS
 from sunahead_trainer.history.table import Table
+from sunahead_trainer.history.when import zone_in_title
 
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -63,7 +64,7 @@ def _settled(table: Table, possible: list[str]) -> tuple[str, str | None]:
 
 def zone_of(table: Table, site: Site, options: Options, report: Report) -> tzinfo:
     """For the times that have no offset."""
-    zone = options.timezone or table.when.zone or site.timezone
+    zone = options.timezone or table.when.zone or zone_in_title(table.header) or site.timezone
     local = np.isnan(table.stamps.offset)
     where = f"in {zone}" if local.all() else f"in {zone} where they have no offset" if local.any() else "with offsets"
     is_end = options.labels == "end" if options.labels else table.when.is_end

@@ -39,6 +39,9 @@ class Column:
     def meaning(self) -> Meaning | None:
         return meaning_of(self.name, self.unit)
 
+    def is_in(self, table: Table) -> bool:
+        return self.rows is not None or self.heading.place in table.columns
+
     def numbers(self, table: Table) -> Numbers:
         numbers = table.columns[self.heading.place if self.value_place is None else self.value_place]
         return numbers if self.rows is None else numbers.only(self.rows)

@@ -46,7 +46,8 @@ def counter_power(site: Site, times: Ints, wh: Floats, step: int, notes: list[st
     long = np.isfinite(rises.values) & (rises.values > 0) & (rises.end - rises.start > max(2 * step, HOUR))
     if long.any():
         kwh = rises.values[long] @ (rises.end - rises.start)[long] / HOUR / 1000
-        notes.append(f"spread {kwh:,.1f} kWh over {long.sum():,} gaps between readings, by the height of the sun")
+        if kwh >= 0.05:
+            notes.append(f"spread {kwh:,.1f} kWh over {long.sum():,} gaps between readings, by the height of the sun")
         rises = _by_the_sun(site, rises, long, step)
     start = rises.grid(step)
     total, covered = rises.sums(start, start + step)

@@ -70,7 +70,7 @@ def load_days(path: Path, site: Site, options: Options = UNASKED) -> tuple[Days,
 def _read_table(path: Path, site: Site, options: Options) -> tuple[Days, list[str]] | None:
     """None if the file is not a daily table."""
     with open_sheets(path, options) as sheets:
-        if not sheets:
+        if len(sheets) != 1:
             return None
         reader = TableReader(sheets[0], report := Report())
         names = names_in(reader.header)

@@ -10,6 +10,7 @@ from itertools import pairwise
 from sunahead.errors import InputError, excerpt
 from sunahead_trainer.history import vocabulary
 from sunahead_trainer.history.numbers import read_number
+from sunahead_trainer.history.sheets import LONGEST_LINE
 from sunahead_trainer.history.stamps import is_clock, is_date
 from sunahead_trainer.history.units import Unit, unit_in, unit_named
 from sunahead_trainer.history.vocabulary import fold, meaning_of
@@ -97,6 +98,10 @@ def _lack(lines: Sequence[str]) -> str:
     firsts = [re.split(r"[\t;,|]", line)[0].strip('" ') for _, line in text]
     if text[0][1].startswith(("<", "{", "[{", "%PDF")):
         return "is a web page, XML, JSON or PDF, not a table; export or save it as CSV or xlsx"
+    if len(text) == 1:
+        return "has 0 rows of readings; give a history of at least a few days"
+    if all(map(is_date, (line for _, line in text[-3:]))):
+        return "has times but no column of readings; export it again with the PV power"
     if is_date(firsts[0]) and len(text) > 1 and is_date(firsts[1]):
         return f"line {text[0][0]}: the columns have no names; add a first line such as time,power_w"
     if is_clock(firsts[-1]):
@@ -137,8 +142,13 @@ def _rows(lines: Sequence[str], separator: str | Widths) -> tuple[list[Row], lis
     while at < len(lines):
         ends = range(at + 1, min(at + 12, len(lines)) + 1) if isinstance(separator, str) else ()
         end = next((end for end in ends if "".join(lines[at:end]).count('"') % 2 == 0), at + 1)
-        if len(found := list(split(lines[at:end], separator))) > 1:
-            end = at + 1
+        is_one_row = (
+            end > at + 1
+            and sum(map(len, lines[at:end])) < LONGEST_LINE
+            and len(list(split(lines[at:end], separator))) == 1
+        )
+        end = end if is_one_row else at + 1
+        found = list(split(lines[at:end], separator))
         rows.append(found[0] if found else [])
         starts.append(at)
         at = end
@@ -186,10 +196,10 @@ def _headings(rows: Sequence[Row], place: int, is_spaced: bool) -> list[Heading]
     width = max(len(rows[n]) for n in (top, *below))
     block = [[_cell(rows[n], at).lstrip("# ") for at in range(width)] for n in (top, *below)]
     for upper, lower in pairwise(block):
-        names = [name for name in lower if name and not unit_named(name)]
-        if len(set(names)) < len(names) and not is_spaced and upper is block[0] and not all(upper[place + 1 :]):
-            for at in range(place + 2, width):  # merged cells
-                upper[at] = upper[at] or upper[at - 1]
+        counts, group = Counter(name for name in lower if name and not unit_named(name)), ""
+        for at in range(place + 1, width if upper is block[0] and not is_spaced else 0):
+            group = upper[at] or group
+            upper[at] = group if counts[lower[at]] > 1 else upper[at]  # a merged cell, over names that need it
     # A device's name over every column says nothing of any, and its digits would pass for a string's number.
     named = [row for row in block if not _is_banner(row, place)] or block
     columns = ([row[at] for row in named if row[at]] for at in range(width))

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sunahead.arrays import Floats, Ints, ratio
+from sunahead.errors import InputError
 from sunahead.times import DAY, HOUR, MINUTE
+from sunahead_trainer.history.sheets import MOST_LINES
 
 JITTER_SHARE = 0.05
 STEPS = tuple(minutes * MINUTE for minutes in (1, 2, 5, 10, 15, 20, 30, 60))
@@ -61,6 +63,8 @@ class Track:
         first, last = (self.start - phase) // step, (self.end - 1 - phase) // step
         first = np.maximum(first, np.append(first[0], last[:-1] + 1))
         sizes = np.maximum(last - first + 1, 0)
+        if sizes.sum() > MOST_LINES:
+            raise InputError(f"the readings would fill over {MOST_LINES:,} rows, which is the limit; use fewer years")
         cells = np.repeat(first - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
         return np.asarray(cells * step + phase)
 

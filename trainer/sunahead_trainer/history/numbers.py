@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,6 +21,7 @@ NO_VALUE = re.compile(
 _NUMBER = re.compile(r"([+-]?) ?([.,]?\d(?:[\d.,]|[ '\u2019](?=\d{3}))*)(e[+-]?\d+)? ?(.*)", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{mark}]\d\d)*(?:[{mark}]\d{{3}})+") for mark in ".,"}
 _OTHER_MARK = {".": ",", ",": "."}
+_SWAPPED = str.maketrans(_OTHER_MARK)
 _POINTS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
 _COMPASS = {name: 22.5 * n for n, point in enumerate(_POINTS) for name in (point, point.replace("E", "O"))}
 _COMPASS |= {"NORTH": 0.0, "EAST": 90.0, "SOUTH": 180.0, "WEST": 270.0}
@@ -41,7 +43,8 @@ PLAIN = Form()
 
 def read_number(cell: str) -> tuple[float, Form, str]:
     """The value, with a doubtful mark taken as decimal; its form; and the decimal mark that the cell proves."""
-    text = " ".join(cell.replace("\u2212", "-").split()).lstrip("='").strip('"')
+    plain = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    text = " ".join(plain.split()).lstrip("='").strip('"')
     if not (match := _NUMBER.fullmatch(text)):
         if NO_VALUE.fullmatch(text) or (text.startswith("--") and unit_named(text.lstrip("-."))):
             return math.nan, PLAIN, ""
@@ -91,18 +94,17 @@ class NumberReader:
         self._codes: list[NDArray[np.uint16]] = [np.empty(0, np.uint16)]
 
     def add(self, cells: Sequence[str]) -> None:
-        if self._marks == {"."}:
-            try:
-                self._values.append(np.array([cell or "nan" for cell in cells], dtype=np.float64))
-                self._codes.append(np.zeros(len(cells), np.uint16))
-                return
-            except ValueError:
-                pass
         places, distinct = pd.factorize(np.array(cells, dtype=object))
-        read = [read_number(cell) for cell in distinct]
-        self._marks |= {mark for _, _, mark in read if mark}
-        self._values.append(np.array([value for value, _, _ in read], dtype=np.float64)[places])
-        self._codes.append(np.array([self._code(form) for _, form, _ in read], dtype=np.uint16)[places])
+        values, codes = np.full(len(distinct), np.nan), np.zeros(len(distinct), np.uint16)
+        if len(self._marks) == 1:  # once the mark is known, most cells need no closer look
+            texts = distinct.tolist() if "." in self._marks else [cell.translate(_SWAPPED) for cell in distinct]
+            values = np.array([_plainly(text) for text in texts], dtype=np.float64)
+        for at in np.flatnonzero(np.isnan(values)).tolist():
+            values[at], form, mark = read_number(distinct[at])
+            codes[at] = self._code(form)
+            self._marks.update(mark)
+        self._values.append(values[places])
+        self._codes.append(codes[places])
 
     def _code(self, form: Form) -> int:
         if form.text and form not in self._forms and len(self._forms) >= MOST_FORMS:
@@ -113,3 +115,10 @@ class NumberReader:
         values, codes = np.concatenate(self._values), np.concatenate(self._codes)
         self._values, self._codes = [], []
         return Numbers(values, codes, list(self._forms), frozenset(self._marks))
+
+
+def _plainly(text: str) -> float:
+    try:
+        return math.nan if "_" in text else float(text)
+    except ValueError:
+        return math.nan

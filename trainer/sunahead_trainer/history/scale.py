@@ -8,7 +8,7 @@ from sunahead_trainer.history.units import Unit, unit_named, units_of
 
 # A good hour's share of the capacity. The wide range spans less than 1,000, so it admits only one of W, kW and MW.
 POSSIBLE_SHARE = (0.005, 1.5)
-LIKELY_SHARE = (0.1, 1.3)
+LIKELY_SHARE = (0.02, 1.3)
 
 
 def usual_peak(values: Floats, quantile: float = 0.9) -> float:
@@ -29,7 +29,7 @@ def fitting_units(peaks: dict[str, float], capacity_w: float) -> list[Unit]:
 
 
 def weather_unit(quantity: str, values: Floats, is_imperial: bool) -> Unit | None:
-    """None for wind, whose usual units all give likely values. `is_imperial` is for a file with mph or inHg."""
+    """None for wind, whose usual units all give likely values. `is_imperial` is for a file with inHg or °F."""
     known = values[np.isfinite(values)]
     middle, high = np.quantile(known, [0.5, 0.98]) if known.size else (0, 0)
     ours = units_of(quantity)[0]
@@ -38,7 +38,7 @@ def weather_unit(quantity: str, values: Floats, is_imperial: bool) -> Unit | Non
             return None
         case units.TEMPERATURE if middle > 200:
             return unit_named("K")
-        case units.TEMPERATURE if is_imperial or high > (90 if "module" in quantity else 52):
+        case units.TEMPERATURE if high > (25 if is_imperial else 90 if "module" in quantity else 52):
             return unit_named("F")
         case units.SHARE if 0 < high <= 1.05:
             return unit_named("fraction")

@@ -15,6 +15,8 @@ from itertools import chain
 from pathlib import Path
 from typing import IO, Any, cast
 
+import numpy as np
+
 from sunahead.errors import InputError, excerpt, suggest
 from sunahead_trainer.history.flags import Options
 
@@ -23,6 +25,8 @@ MOST_WORKBOOK_BYTES = 2**28
 MOST_LINES = 20_000_000
 LONGEST_LINE = 65_536
 BLOCK = 2**20
+# Enough of a gzip file to tell how well the rest is packed.
+TELLING_BYTES = 2**26
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -46,11 +50,12 @@ def open_sheets(path: Path, options: Options) -> Iterator[list[Sheet]]:
         with path.open("rb") as file:
             stream: IO[bytes] = file if file.seekable() else io.BytesIO(file.read(MOST_BYTES + 1))
             _check_size(path, stream.seek(0, io.SEEK_END), MOST_BYTES)
-            if _head(stream).startswith(b"\x1f\x8b"):
+            packed = stream if _head(stream).startswith(b"\x1f\x8b") else None
+            if packed:
                 stream = cast(IO[bytes], gzip.GzipFile(fileobj=stream))
             if (head := _head(stream)).startswith(b"\xd0\xcf\x11\xe0"):
                 raise InputError(f"{path}: is an old or locked Excel file; save it as xlsx or CSV")
-            _measure(path, stream)
+            _measure(path, stream, packed)
             if head.startswith(b"PK\x03\x04"):
                 with closing(_workbook(path, stream)) as workbook:
                     yield _worksheets(path, workbook, options.sheet)
@@ -85,11 +90,19 @@ def _check_lines(path: Path, lines: int) -> None:
         raise InputError(f"{path}: has over {MOST_LINES:,} lines, which is the limit; use fewer years or longer rows")
 
 
-def _measure(path: Path, stream: IO[bytes]) -> None:
-    """Unpacking is far quicker than parsing, and the size that gzip declares cannot be trusted."""
-    size = lines = 0
+def _measure(path: Path, stream: IO[bytes], packed: IO[bytes] | None) -> None:
+    """Unpacking is far quicker than parsing. The size that gzip declares may be false, so it only confirms a trend."""
+    size = lines = packed_size = declared = 0
+    if packed:
+        position, packed_size = packed.tell(), packed.seek(-4, io.SEEK_END) + 4
+        declared = int.from_bytes(packed.read(4), "little")
+        packed.seek(position)
     while block := stream.read(BLOCK):
-        size, lines = size + len(block), lines + (block.count(b"\n") or block.count(b"\r"))
+        size += len(block)
+        lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))) or block.count(b"\r")
+        if packed and size >= TELLING_BYTES:
+            expected = size * packed_size // packed.tell()
+            _check_size(path, max(min(expected, declared), expected // 2), MOST_BYTES)
         _check_size(path, size, MOST_BYTES)
         _check_lines(path, lines)
     stream.seek(0)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sunahead import sun
-from sunahead.arrays import Floats, Ints, Mask
+from sunahead.arrays import Floats, Mask
 from sunahead.site import Site
 from sunahead.times import DAY, HOUR, MINUTE
 from sunahead_trainer.history.intervals import Track
@@ -47,7 +47,13 @@ def warnings_of(site: Site, quantity: str, track: Track, zone: tzinfo | None) ->
     if never_rests(site, track):
         return [f"{quantity} goes on day and night, which sunlight does not; choose another --column {quantity}=NAME"]
     if not len((days := daylight(site, track)).late):
-        return []
+        energy = np.nan_to_num(np.maximum(track.values, 0)) * (track.end - track.start)
+        if (dark := energy[sun.is_down(site, track.start, track.end)].sum()) <= 0.2 * energy.sum():
+            return []
+        return [
+            f"{dark / energy.sum():.0%} of {quantity} comes with the sun down; "
+            f"give the file's time zone with --timezone, or choose another --column {quantity}=NAME"
+        ]
     return list(filter(None, (_clock(site, quantity, days, track.step, zone), _hemisphere(site, quantity, days))))
 
 
@@ -106,8 +112,10 @@ def _clock(site: Site, quantity: str, days: Daylight, step: int, zone: tzinfo | 
     labels = "if each time is the end of its row, give --labels end"
     # Samples of an instant look half a row late, and that is not worth a warning.
     is_a_row_late = is_steady and step >= 10 * MINUTE and max(0.7 * step, 10 * MINUTE) < late < 1.5 * step + FINEST
-    if abs(late) < SHADE + (len(days.late) < 5) * 10 * MINUTE:
-        return f"{found}; {labels}" if is_a_row_late and len(days.late) >= 5 else None
+    # A few days can be lopsided by cloud or an outage, so they prove something only by light before dawn or after dusk.
+    in_the_dark = abs(late) + np.median(days.length - _day_length(site, days.middle)) / 2
+    if abs(late) < SHADE or (len(days.late) < 20 and in_the_dark < 15 * MINUTE):
+        return f"{found}; {labels}" if is_a_row_late and len(days.late) >= 10 else None
 
     remedies, shift = [labels] * is_a_row_late, f"--shift {-_whole_minutes(late)}"
     if zone is None:
@@ -145,12 +153,12 @@ def _whole_minutes(seconds: float) -> int:
 
 
 def _hemisphere(site: Site, quantity: str, days: Daylight) -> str | None:
-    here = _day_length(site, days.middle.astype(np.int64))
+    here = _day_length(site, days.middle)
     there = DAY - here
     # Shade can make a day short, but nothing makes it long.
-    too_long = np.median(days.length - here) > HOUR / 2
+    too_long = np.median(days.length - here) > HOUR
     too_short = len(here) >= 10 and np.median(here - days.length) > 3 * HOUR
-    fits_there = -2.5 * HOUR < np.median(days.length - there) < HOUR / 2
+    fits_there = -2.5 * HOUR < np.median(days.length - there) < HOUR
     is_reversed = len(here) >= 30 and here.std() > 15 * MINUTE and days.length.std() > 0
     is_reversed = is_reversed and pd.Series(here).rank().corr(pd.Series(days.length).rank()) < -0.5
     if is_reversed or ((too_long or too_short) and fits_there):
@@ -161,7 +169,7 @@ def _hemisphere(site: Site, quantity: str, days: Daylight) -> str | None:
     return None
 
 
-def _day_length(site: Site, times: Ints) -> Floats:
+def _day_length(site: Site, times: Floats) -> Floats:
     sine = sun.direction(replace(site, latitude=90.0), times)[sun.UP]
     cosine = -np.tan(np.radians(site.latitude)) * sine / np.sqrt(1 - sine**2)
     return np.asarray(np.arccos(np.clip(cosine, -1, 1)) / np.pi * DAY)

@@ -175,7 +175,7 @@ class _Fields:
             if sign == "-" and len(np.unique(seconds)) > 1 and ((later > 0) & (later <= HOUR)).mean() > 0.9:
                 return np.nan  # 10:00-10:15 is an interval
             return seconds if sign == "+" else -seconds
-        if not (name := self.text("zone")):
+        if (name := self.text("zone")) in ("", "dst"):  # which only repeats what the local zone says
             return np.nan
         for moment in (datetime(2024, month, 1, tzinfo=zone) for month in (1, 7)):
             if (moment.tzname() or "").lower() == name and (offset := moment.utcoffset()) is not None:

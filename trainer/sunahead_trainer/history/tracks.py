@@ -202,7 +202,8 @@ def without_repeats(
                 f"{name}: {differing:,} times have more than one power; if these are separate inverters, give "
                 "--repeats sum, or else --repeats first. A 12-hour clock must have its AM and PM"
             )
-        report.notes.append(f"{repeated:,} rows repeat an earlier time; kept the first value of each")
+        hint = " (for separate inverters, give --repeats sum)" * (repeated > max(len(times) / 2, 5) and not repeats)
+        report.notes.append(f"{repeated:,} rows repeat an earlier time; kept the first value of each{hint}")
     return times, np.asarray(first, dtype=np.float64)
 
 

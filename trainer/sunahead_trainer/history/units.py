@@ -47,7 +47,7 @@ _SPELLINGS = {
     Unit("hPa", PRESSURE): "hpa mbar mb millibar millibars",
     Unit("Pa", PRESSURE, 0.01): "pa",
     Unit("kPa", PRESSURE, 10.0): "kpa",
-    Unit("inHg", PRESSURE, 33.8639): "inhg",
+    Unit("inHg", PRESSURE, 33.8639): "inhg in",
     Unit("mmHg", PRESSURE, 1.33322): "mmhg torr",
     Unit("another unit", OTHER): (
         "v mv kv a ma ah hz va kva vah kvah var kvar varh kvarh ohm kohm wp kwp kwh/kwp kwh/kw kw/kw kw/kwp wh/wp "
@@ -66,7 +66,7 @@ _KINDS = {
     "pressure": (PRESSURE,),
 }
 # Outside brackets these are more often a phase, a word or an initial than a unit.
-_NOT_BARE = {"a", "s", "t", "h", "k", "min", "of", "oc", "pa", "ma", "mm", "mb", "kt"}
+_NOT_BARE = {"a", "in", "s", "t", "h", "k", "min", "of", "oc", "pa", "ma", "mm", "mb", "kt"}
 
 
 def units_of(quantity: str) -> list[Unit]:

@@ -37,6 +37,7 @@ COUNTER = _words(
     "day tag sum meter", "total today daily cumul accum counter lifetime gesamt tages heute zahler kumul reading"
 )
 FEED_IN = _words("export(ed)?", "feed_in einspeis")
+BATTERY = _words("bat soc", "batt akku powerwall speicher storage")
 FLOW = _words(
     "use used usage home house haus last net to from ev eps ups bat self direct own meter mains utility site_load",
     "consum load grid import export feed purchas bought sold buy sell return deliver demand batt charg powerwall "
@@ -45,16 +46,20 @@ FLOW = _words(
 )
 _ESTIMATE = _words(
     "max min hi high lo low peak std sd dev set ref_value",
-    "maxim minim forecast predict expect estimat prognos soll target clear_sky",
+    "maxim minim forecast predict expect estimat yesterday gestern prognos theoret soll target clear_sky",
 )
 _NOT_OUTPUT = _words(
-    "va var pf cos hz per ratio rate soc co time hours? status state mode id",
+    "va var pf cos hz per(?!_inv) ratio rate soc co (?<!real\\s)time hours? status state mode id",
     "reactive apparent factor varac blind schein faktor limit rated nominal install capacity specific spezif normali "
     "efficien volt spannung current stromstarke frequen temp radia strahl revenue income saving price cost earning "
-    "vergut percent setpoint curtail abregel remaining wind elevation azimuth zenith angle",
+    "vergut percent setpoint curtail abregel remaining loss verlust wind elevation azimuth zenith angle",
 )
 # Names that hold a word for a flow, and yet mean the array or its inverter.
-_NOT_FLOW = _words("", r"solar_charger pv_charg(er|ing) (?<!metering\s)grid_ms (?<=pv\s)meter (?<=solar\s)meter")
+_NOT_FLOW = _words(
+    "",
+    r"(pv|solar)_generator generator(?=leistung) solar_charger pv_charg(er|ing) "
+    r"(?<!metering\s)grid_ms (?<=pv\s)meter (?<=solar\s)meter",
+)
 _SOLAR = _words("gen ppv epv", "pv solar photovolt produc produk produz generat erzeug yield ertrag")
 _INVERTER = _words(
     "ac inv wr e_(day|today|total) tot_wh?(_out)?",
@@ -62,6 +67,7 @@ _INVERTER = _words(
 )
 _POWER = _words("p pac pdc ppv watts? tot_w", "power leistung wac wdc")
 _ENERGY = _words("e eac epv etoday etotal day_sum", "energ yield ertrag arbeit zahler tot_wh")
+_ONLY_UNIT = re.compile(r"((value|wert|total|mean|avg) )?[km]?wh?")
 _PART = _words(r"\d+ dc pdc wdc l a b c r s t", "string mppt phase phs input eingang dcms")
 _SIDE = _words("east west north south ost nord sud roof garage")
 _FILLER = _words("avg mean average total sum daily today day month year lifetime gesamt heute tages k?wh? mwh? analog")
@@ -75,9 +81,9 @@ _OUTDOORS = _words("air out ext amb tamb ta tair", "outdoor outside ambient auss
 _TEMPERATURE = _words("t tamb tmod tair tcell ta tm", "temp")
 _MODULE = _words("mod tmod tm cell tcell bom pv", "modul panel zell modtemp back")
 _LIGHT = _words(
-    "ghi gti poa irr srad swd sw_down gh gi", "irrad solar_rad radiation strahlung pyrano insolation global"
+    "ghi gti poa irr srad swd sw_down gh g_?[ih]", "irrad solar_rad radiation strahlung pyrano insolation global"
 )
-_PLANE = _words("gti gi", "poa plane tilt inclin array modul geneigt ref_cell")
+_PLANE = _words("gti g_?i", "poa plane tilt inclin array modul geneigt ref_cell")
 _NOT_GLOBAL = _words("dni dhi uv net par", "direct direkt diffus reflect longwave terrestrial albedo temp")
 _HORIZONTAL = _words("ghi", "global horizontal")
 _WIND = _words("ws wspd", "wind")
@@ -131,7 +137,8 @@ def _output(words: str, kind: str | None) -> Meaning | None:
         return None
     kind = kind or (units.POWER if _POWER.search(words) else units.ENERGY if _ENERGY.search(words) else None)
     rank = SOLAR if _SOLAR.search(words) else INVERTER if _INVERTER.search(words) else ANY_POWER
-    if (kind is None and rank != SOLAR) or (rank == ANY_POWER and not (_POWER.search(words) or _ENERGY.search(words))):
+    is_named = _POWER.search(words) or _ENERGY.search(words) or _ONLY_UNIT.fullmatch(words)
+    if (kind is None and rank != SOLAR) or (rank == ANY_POWER and not is_named):
         return None
     known = (_SOLAR, _INVERTER, _POWER, _ENERGY, _FILLER)
     is_plain = all(any(pattern.search(word) for pattern in known) for word in words.split())
@@ -158,8 +165,8 @@ def _weather(words: str, kind: str | None) -> Meaning | None:
         return Meaning("ghi_wm2", 2 * is_flux + bool(_HORIZONTAL.search(words)))
     if kind in (None, units.ANGLE) and _DIRECTION.search(words):
         return Meaning("wind_direction_deg", 1)
-    if _WIND.search(words) and (kind == units.SPEED or (kind is None and re.search(r"spe?e?d|geschw|^w\w+$", words))):
-        return Meaning("wind_speed_ms", 1)
+    if kind == units.SPEED or (kind is None and _WIND.search(words) and re.search(r"spe?e?d|geschw|^ws\b", words)):
+        return Meaning("wind_speed_ms", 1) if _WIND.search(words) or words.startswith("speed") else None
     if kind in (None, units.SHARE) and _HUMIDITY.search(words) and "abs" not in words:
         return Meaning("humidity_pct", 1 + bool(_OUTDOORS.search(words)))
     if kind in (None, units.PRESSURE) and _PRESSURE.search(words) and not re.search("vapou?r|dampf|tend|trend", words):

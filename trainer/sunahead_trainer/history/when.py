@@ -96,6 +96,17 @@ def find_when(name: str, header: Header, wanted: Sequence[str]) -> When:
     raise NoReadingsError(f"{name}: has no column of dates and times; name it with --column time=NAME")
 
 
+def zone_in_title(header: Header) -> tzinfo | None:
+    """Beside or under the words "time zone". An offset there is often only the winter's, so it is not trusted."""
+    for row, under in zip(header.above, [*header.above[1:], []], strict=True):
+        for at, cell in enumerate(row):
+            if match := re.fullmatch(r"(?i)[# ]*(?:time[ _]?zone|zeitzone) ?[:=]? *(\S*) *", cell):
+                values = (value.strip() for value in (match[1], *row[at + 1 : at + 2], *under[at : at + 1]))
+                names = (value for value in values if re.fullmatch(r"UTC|GMT|[A-Z][a-z]+/[\w/]+", value))
+                return next(filter(None, map(zone_named, names)), None)
+    return None
+
+
 def named(headings: Sequence[Heading], text: str) -> list[Heading]:
     """The columns that the user means by NAME, #3 or A+B. Empty unless each is found, and only once."""
     if re.fullmatch(r"#\d{1,6}", text):
