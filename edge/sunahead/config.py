@@ -12,11 +12,10 @@ from sunahead.files import read_text
 from sunahead.limits import DEEPEST, is_too_deep
 from sunahead.site import Site
 from sunahead.table import Table
-from sunahead.times import HOUR, MINUTE
+from sunahead.times import HOUR, MINUTE, STEP_MINUTES
 
 LIMIT_BYTES = 64 * 1024
 LONGEST_LINE = 2000
-STEP_MINUTES = (5, 10, 15, 30, 60)
 CONSUMERS = ("home_assistant", "evcc", "emhass")
 SECTIONS = {
     "site": ("id", "latitude", "longitude", "timezone", "capacity_w"),

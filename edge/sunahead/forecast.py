@@ -1,17 +1,17 @@
-"""Readings and a model become a forecast. The agent and the backtest both go through `Forecaster.predict`."""
+"""Readings and a model become a forecast. The agent and the backtest both go through `watts`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from sunahead import sun
-from sunahead.arrays import Floats, Ints, or_else
+from sunahead.arrays import Floats, Ints, Mask, or_else
 from sunahead.features import climate
 from sunahead.features.clearsky import sun_path
-from sunahead.features.inputs import cases
+from sunahead.features.inputs import Cases, cases
 from sunahead.features.situation import Observer, Situation, Slots
-from sunahead.features.sky import Sky
+from sunahead.features.sky import OUTSIDE_LIGHT, Sky
 from sunahead.models.model import Model
 from sunahead.readings.series import Source, Windows
 from sunahead.site import Site
@@ -30,6 +30,7 @@ class Basis:
     latest_reading: int | None
     sensors_used: tuple[str, ...]
     sensors_missing: tuple[str, ...]
+    outside_forecast: Literal["used", "stale", "absent", "not_trained"] = "not_trained"
 
 
 @dataclass(frozen=True)
@@ -52,20 +53,38 @@ class Forecast:
     tomorrow_kwh: float
 
 
+def inputs_of(model: Model) -> tuple[str, ...]:
+    """The columns that `watts` takes."""
+    return model.inputs + (model.outside.inputs if model.outside else ())
+
+
+def is_covered(model: Model, rows: Cases) -> Mask:
+    """The rows for which an outside forecast is used."""
+    return ~np.isnan(rows.inputs[:, len(model.inputs)]) if model.outside else np.zeros(len(rows.clear_w), dtype=bool)
+
+
+def watts(site: Site, model: Model, rows: Cases) -> Floats:
+    """Rows of power, P10 and P90: in order, within the capacity, and 0 at night."""
+    lit, local = rows.clear_w > 0, len(model.inputs)
+    values = np.zeros((3, len(lit)))
+    values[:, lit] = model.predict(rows.inputs[lit, :local], rows.lead_minutes[lit])
+    if model.outside and (covered := lit & is_covered(model, rows)).any():
+        values[:, covered] = model.outside.predict(
+            rows.inputs[covered, local:], values[0, covered], rows.lead_minutes[covered]
+        )
+    power, low, high = np.clip(values * (model.unit_w or rows.clear_w), 0, site.capacity_w)
+    return np.array([power, np.minimum(low, power), np.maximum(high, power)])
+
+
 class Forecaster:
-    def __init__(self, site: Site, model: Model, source: Source) -> None:
+    """A learner may put an adjusted `model` in place of the first."""
+
+    def __init__(self, site: Site, model: Model, source: Source, outlook: Source | None = None) -> None:
         self.site, self.model, self._source = site, model, source
-        self.observer = Observer(site, model.sky, model.timing, source)
+        self.observer = Observer(site, model.sky, model.timing, source, outlook)
 
     def predict(self, situation: Situation, slots: Slots) -> Floats:
-        """Rows of power, P10 and P90 in watts: in order, within the capacity, and 0 at night."""
-        rows = cases(situation, slots, self.model.inputs)
-        lit = rows.clear_w > 0
-        unit_w = rows.clear_w[lit] if self.model.unit_w is None else self.model.unit_w
-        watts = np.zeros((3, len(lit)))
-        watts[:, lit] = self.model.predict(rows.inputs[lit], rows.lead_minutes[lit]) * unit_w
-        power, low, high = np.clip(watts, 0, self.site.capacity_w)
-        return np.array([power, np.minimum(low, power), np.maximum(high, power)])
+        return watts(self.site, self.model, cases(situation, slots, inputs_of(self.model)))
 
     def issue(self, time: int, step_seconds: int, average_seconds: int) -> Forecast:
         """From the current slot to the end of the next local day, and for 24 hours at least."""
@@ -73,7 +92,13 @@ class Forecaster:
         start = np.arange(floor(time, step_seconds), max(day_after, time + DAY), step_seconds, dtype=np.int64)
         end = start + step_seconds
         situation = Situation(self.observer, np.array([time], dtype=np.int64))
-        power, low, high = self.predict(situation, situation.slots(np.zeros_like(start), start, end))
+        rows = cases(situation, situation.slots(np.zeros_like(start), start, end), inputs_of(self.model))
+        power, low, high = watts(self.site, self.model, rows)
+        basis = self._basis(situation, time, max(OVERDUE_SECONDS, 2 * average_seconds))
+        if self.model.outside:
+            had_one = not np.isnan(situation.series[OUTSIDE_LIGHT]).all() or len(situation.outlook.between(0, time))
+            state = "used" if is_covered(self.model, rows).any() else "stale" if had_one else "absent"
+            basis = replace(basis, outside_forecast=state)  # type: ignore[arg-type]
 
         past = np.arange(floor(today, step_seconds), start[0], step_seconds, dtype=np.int64)
         measured_w, past_w = self._produced_w(situation.sky, past, past + step_seconds, time)
@@ -86,7 +111,7 @@ class Forecaster:
         return Forecast(
             issued=time,
             model=self.model.id,
-            basis=self._basis(situation, time, max(OVERDUE_SECONDS, 2 * average_seconds)),
+            basis=basis,
             start=start,
             end=end,
             power_w=power,

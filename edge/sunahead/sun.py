@@ -35,6 +35,13 @@ def elevation_deg(site: Site, time: ArrayLike) -> Floats:
     return np.asarray(np.degrees(np.arcsin(np.clip(direction(site, time)[UP], -1, 1))))
 
 
+def equatorial_deg(site: Site, time: ArrayLike) -> tuple[Floats, Floats]:
+    """The hour angle, which is 0 at solar noon, and the declination."""
+    east, north, up = direction(site, time)
+    sine, cosine = np.sin(np.radians(site.latitude)), np.cos(np.radians(site.latitude))
+    return np.degrees(np.arctan2(-east, cosine * up - sine * north)), np.degrees(np.arcsin(sine * up + cosine * north))
+
+
 def is_down(site: Site, start: ArrayLike, end: ArrayLike) -> Mask:
     """Whether the sun is below the horizon at the start, the middle and the end of each interval."""
     moments = np.linspace(np.asarray(start), np.asarray(end), 3)

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 MINUTE = 60
 HOUR = 3600
 DAY = 86400
+STEP_MINUTES = (5, 10, 15, 30, 60)
 
 
 def iso(time: float) -> str:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sunahead.arrays import Floats, Ints, ratio
+from sunahead.arrays import Floats, Ints
 from sunahead.features.climate import day_start
-from sunahead.readings.series import Series
+from sunahead.readings.series import Overlaps, Series
 from sunahead.site import Site
 from sunahead.times import DAY, HOUR
 
@@ -31,24 +31,8 @@ def power_share(history: Series) -> float:
     return min(1.0, float(np.median(history.end - history.start)) / power_seconds(history))
 
 
-class Outcomes:
-    """What was really measured in any slot; missing if there is less than half of the usual amount of readings.
-
-    Unlike a forecast's inputs, an outcome may use a row that straddles the slot's end, for the part that overlaps.
-    """
+class Outcomes(Overlaps):
+    """What was really measured in any slot; missing if there is less than half of the usual amount of readings."""
 
     def __init__(self, history: Series, values: Floats) -> None:
-        seconds = np.where(np.isnan(values), 0, history.end - history.start)
-        self._edges = np.column_stack([history.start, history.end]).ravel().astype(np.float64)
-        self._seconds, self._total = (
-            np.append(0.0, np.repeat(np.cumsum(amounts), 2)[:-1])
-            for amounts in (seconds, np.nan_to_num(np.maximum(values, 0)) * seconds)
-        )
-        self._fewest = power_share(history) / 2
-
-    def __call__(self, start: Ints, end: Ints) -> Floats:
-        seconds, total = (
-            np.interp(end, self._edges, running) - np.interp(start, self._edges, running)
-            for running in (self._seconds, self._total)
-        )
-        return np.where(seconds >= self._fewest * (end - start) - 1e-6, ratio(total, seconds), np.nan)
+        super().__init__(history, np.maximum(values, 0), power_share(history) / 2)

@@ -1,14 +1,13 @@
 """Two months of readings, small enough to keep in memory: finished days are held by the quarter hour."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from sunahead import sun
 from sunahead.arrays import ratio
 from sunahead.features.clearsky import sun_path
 from sunahead.features.climate import day_start
-from sunahead.features.sky import IRRADIANCES, daylight_values
+from sunahead.features.memo import Memo
+from sunahead.features.screen import IRRADIANCES, daylight_values
 from sunahead.quantities import QUANTITIES
 from sunahead.readings.series import Series, Source
 from sunahead.site import Site
@@ -25,11 +24,12 @@ COLUMNS = (*(name for name in QUANTITIES if name != "wind_direction_deg"), *WIND
 class Archive:
     def __init__(self, site: Site, source: Source) -> None:
         self._site, self._source = site, source
-        self._day = lru_cache(maxsize=DAYS + 2)(self._read_day)
+        self._days: Memo[Series] = Memo(DAYS + 3)
 
     def until(self, time: int) -> Series:
         midnight = day_start(self._site, time)
-        parts = [self._day(midnight - age * DAY) for age in reversed(range(DAYS))] + [self._read(midnight, time)]
+        parts = [self._days.get(midnight - age * DAY, self._read_day) for age in reversed(range(DAYS))]
+        parts.append(self._read(midnight, time))
         return Series(
             np.concatenate([part.start for part in parts]),
             np.concatenate([part.end for part in parts]),

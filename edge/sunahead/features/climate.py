@@ -4,8 +4,7 @@ This is how the clear-sky curve follows soiling, shade, clipping and lost string
 once a day, at solar midnight, from days that are over.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,11 +18,12 @@ BINS = 48
 CLEAR_QUANTILE = 0.9
 CLEAR_HALF_LIFE_DAYS = 10
 USUAL_HALF_LIFE_DAYS = 7
-# With fewer days of readings than this, the climate in the model file makes up the difference.
-ENOUGH_DAYS = 10
 # A bin's own evidence counts as much as the whole day's when its light is this share of the brightest bin's.
-BIN_SHRINKAGE = 0.05
+BIN_SHRINKAGE = 0.15
 SMOOTH_BINS = 0.6
+CLOUDLESS_HALF_LIFE_DAYS, LATELY_HALF_LIFE_DAYS = 5, 2
+# A day counts as cloudless by e to the minus its index's mean change between half hours, over this.
+CLOUDLESS_ROUGHNESS = 0.03
 
 _BINS_APART = (np.arange(BINS)[:, None] - np.arange(BINS) + BINS // 2) % BINS - BINS // 2
 _KERNEL = np.exp(-0.5 * (_BINS_APART / SMOOTH_BINS) ** 2)
@@ -34,41 +34,60 @@ def day_start(site: Site, time: int) -> int:
     return time - (time + round(site.longitude / 15) * HOUR) % DAY
 
 
+def bin_times(midnights: Ints) -> Ints:
+    """For each solar day, the middle of each UTC half hour."""
+    middles = np.arange(BINS, dtype=np.int64) * (DAY // BINS) + DAY // BINS // 2
+    return np.asarray(midnights[:, None] + (middles - midnights[:, None]) % DAY)
+
+
+def sums(series: Series, values: Floats, curve: Floats) -> Floats:
+    """One day's rows of `Days`. Each reading counts half at a quarter and half at three quarters of its length."""
+    times = series.start + np.multiply.outer([1, 3], series.end - series.start) // 4
+    bins = (times % DAY * BINS // DAY).astype(np.intp).ravel()  # 32-bit numpy will not cast it
+    hours = np.where(np.isnan(values), 0, series.end - series.start) / HOUR / 2
+    parts = (np.nan_to_num(values) * hours, curve * hours, hours)
+    return np.array([np.bincount(bins, np.tile(part, 2), BINS) for part in parts], dtype=np.float64)
+
+
 @dataclass(frozen=True)
-class Day:
-    """One day of one quantity by UTC half hour: time-weighted sums of what was measured, and of the curve then."""
+class Days:
+    """One quantity by day, newest first, and by UTC half hour: time-weighted sums of it, of the curve, and of 1."""
 
     measured: Floats
     curve: Floats
-
-    @classmethod
-    def of(cls, series: Series, values: Floats, curve: Floats) -> "Day":
-        bins = ((series.start + series.end) // 2 % DAY * BINS // DAY).astype(np.intp)  # 32-bit numpy will not cast it
-        hours = np.where(np.isnan(values), 0, series.end - series.start) / HOUR
-        return cls(*(np.bincount(bins, np.nan_to_num(part) * hours, BINS).astype(float) for part in (values, curve)))
+    hours: Floats
 
 
 @dataclass(frozen=True)
 class Climate:
-    """One quantity by UTC half hour. `clear` is the factor on the curve, `usual` the mean clear-sky index."""
+    """One quantity by UTC half hour. `clear` is the factor on the curve, and `usual` the mean clear-sky index.
+
+    `cloudless` is the index on the latest days without a cloud, which shows what `clear` has not caught up with.
+    `lately` is by how much the last few days were brighter than usual. A model file holds neither.
+    """
 
     clear: Floats
     usual: Floats
+    cloudless: Floats = field(default_factory=lambda: np.ones(BINS))
+    lately: float = 0.0
 
     @classmethod
     def flat(cls, level: float, index: float) -> "Climate":
         return cls(np.full(BINS, level), np.full(BINS, index))
 
-    def after(self, days: Sequence[Day]) -> "Climate":
-        """The climate that the days show, newest first, leaning on this one where they are few."""
-        measured, curve = np.array([day.measured for day in days]), np.array([day.curve for day in days])
-        daily = curve.sum(axis=1)
+    def after(self, days: Days, firm_days: float) -> "Climate":
+        """The climate that the days show. If they are fewer than `firm_days`, this one makes up the difference."""
+        measured, daily = days.measured, days.curve.sum(axis=1)
         if not measured.any() or not daily.any():
             return self
-        trust = min(1.0, float(daily.sum() / daily.max()) / ENOUGH_DAYS)
-        clear = np.maximum(trust * _clear_factor(measured, curve) + (1 - trust) * self.clear, 1e-3 * self.clear)
-        usual = trust * _mean_index(measured, curve * clear) + (1 - trust) * self.usual
-        return Climate(clear, usual)
+        trust = min(1.0, float(daily.sum() / daily.max()) / firm_days)
+        factor = np.maximum(trust * _clear_factor(measured, days.curve) + (1 - trust) * self.clear, 1e-3 * self.clear)
+        clear, fading = days.curve * factor, _fading(len(daily), LATELY_HALF_LIFE_DAYS)
+        usual = trust * _mean_index(measured, clear) + (1 - trust) * self.usual
+        lately = (fading @ (measured - usual * clear)).sum() / ((fading @ clear).sum() + 0.1 * clear.sum(axis=1).max())
+        return Climate(
+            factor, usual, 1 + trust * (_cloudless_index(measured, clear) - 1), float(np.clip(lately, -1, 1))
+        )
 
 
 def at(profile: Floats, start: Ints, end: Ints) -> Floats:
@@ -80,21 +99,30 @@ def at(profile: Floats, start: Ints, end: Ints) -> Floats:
 def _clear_factor(measured: Floats, curve: Floats) -> Floats:
     factor = np.nan_to_num(ratio(measured, curve))
     weight = curve * _fading(len(curve), CLEAR_HALF_LIFE_DAYS)[:, None]
-    level = _upper_quantile(factor.reshape(-1, 1), weight.reshape(-1, 1))
-    return _smooth(_upper_quantile(factor, weight), weight.sum(axis=0), float(level[0]))
+    level = upper_quantile(factor.reshape(-1, 1), weight.reshape(-1, 1))
+    return _smooth(upper_quantile(factor, weight), weight.sum(axis=0), float(level[0]))
 
 
 def _mean_index(measured: Floats, clear: Floats) -> Floats:
     fading = _fading(len(clear), USUAL_HALF_LIFE_DAYS)
     top, bottom = fading @ measured, fading @ clear
-    return np.minimum(_smooth(or_else(ratio(top, bottom), 0), bottom, float(top.sum() / bottom.sum())), 2)
+    return np.minimum(_smooth(or_else(ratio(top, bottom), 0), bottom, float(top.sum() / bottom.sum()), 0.05), 2)
+
+
+def _cloudless_index(measured: Floats, clear: Floats) -> Floats:
+    index, daily = np.minimum(ratio(measured, clear), 1.5), clear.sum(axis=1)
+    roughness = ratio((np.nan_to_num(np.abs(index - np.roll(index, 1, axis=1))) * clear).sum(axis=1), daily)
+    brightness = np.minimum(ratio(measured.sum(axis=1), daily), 1)
+    likeness = np.nan_to_num(np.exp(-roughness / CLOUDLESS_ROUGHNESS) * brightness**6) + 1e-12
+    weight = likeness * _fading(len(clear), CLOUDLESS_HALF_LIFE_DAYS)
+    return np.minimum(_smooth(or_else(ratio(weight @ measured, weight @ clear), 0), weight @ clear, 1, 0.03), 1.5)
 
 
 def _fading(days: int, half_life_days: float) -> Floats:
     return np.asarray(0.5 ** (np.arange(days) / half_life_days))
 
 
-def _upper_quantile(values: Floats, weight: Floats) -> Floats:
+def upper_quantile(values: Floats, weight: Floats) -> Floats:
     """Each column's weighted mean around the clear quantile. Unlike one order statistic, it never jumps."""
     order = np.argsort(values, axis=0, kind="stable")
     values, weight = np.take_along_axis(values, order, 0), np.take_along_axis(weight, order, 0)
@@ -103,8 +131,8 @@ def _upper_quantile(values: Floats, weight: Floats) -> Floats:
     return np.asarray((values * share).sum(axis=0))
 
 
-def _smooth(values: Floats, weight: Floats, overall: float) -> Floats:
+def _smooth(values: Floats, weight: Floats, overall: float, shrinkage: float = BIN_SHRINKAGE) -> Floats:
     """Average each bin with its neighbours, and draw dim or empty bins toward the overall value."""
     support = _KERNEL @ weight
-    pull = BIN_SHRINKAGE * support.max()
+    pull = shrinkage * support.max()
     return np.asarray((_KERNEL @ (values * weight) + pull * overall) / (support + pull))

@@ -1,20 +1,21 @@
 """Every input that a model may name, and the rows that they make.
 
 A group of inputs is a module. `SENSORS` maps each name to the quantity that it needs, if any, and `compute` gives at
-least the wanted ones, a value for each slot, from nothing later than that slot's `as_of`. NaN is missing.
+least the wanted ones, a value for each slot, from nothing measured after that slot's issue time. NaN is missing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sunahead.arrays import Floats
-from sunahead.features import hourly, similar, standard, wavelet
+from sunahead.features import hourly, outside, similar, standard, wavelet, weather
 from sunahead.features.situation import Situation, Slots
+from sunahead.features.sky import Sky
 from sunahead.times import MINUTE
 
-GROUPS = (standard, hourly, similar, wavelet)
+GROUPS = (standard, weather, outside, hourly, similar, wavelet)
 SENSORS: dict[str, str | None] = {name: sensor for group in GROUPS for name, sensor in group.SENSORS.items()}
 
 
@@ -39,3 +40,11 @@ def cases(situation: Situation, slots: Slots, names: Sequence[str]) -> Cases:
         clear_w=situation.sky.clear("power_w", slots.start, slots.end, slots.path),
         lead_minutes=np.maximum((end - situation.as_of[slots.issue]) / MINUTE, 1),
     )
+
+
+def sensors_for(sky: Sky, names: Sequence[str], measured: Collection[str]) -> tuple[str, ...]:
+    """The quantities that a model with these inputs reads at a site that measures those."""
+    wanted = [SENSORS[name] for name in names]
+    if "night" in names and "temp_air_c" not in measured:
+        wanted.append("temp_module_c")
+    return tuple(dict.fromkeys(q for q in ("power_w", sky.irradiance, *(q for q in wanted if q in measured)) if q))

@@ -12,13 +12,16 @@ import numpy as np
 from sunahead.arrays import Floats, Ints, or_else, ratio
 from sunahead.features.archive import Archive
 from sunahead.features.clearsky import sun_path
-from sunahead.features.sky import IRRADIANCES, Sky, SkyTracker, daylight_values
+from sunahead.features.screen import IRRADIANCES, daylight_values
+from sunahead.features.sky import Sky, SkyTracker
+from sunahead.quantities import CURTAILED
 from sunahead.readings.series import Series, Source, Windows
 from sunahead.site import Site
-from sunahead.times import DAY, HOUR
+from sunahead.times import DAY, HOUR, MINUTE, STEP_MINUTES
 
 # A reading older than this says nothing that the climate does not.
 OLDEST_SECONDS = DAY
+LOOK_BACK_SECONDS = OLDEST_SECONDS + DAY + HOUR
 # Light dimmer than this share of the clear-sky peak is weak evidence of the sky, and leans on a longer window.
 DIM_SHARE = 0.02
 HIGHEST_INDEX = 1.6
@@ -30,6 +33,12 @@ class Timing:
 
     step_seconds: int
     reading_seconds: int
+
+    @classmethod
+    def of(cls, step_seconds: int, row_seconds: int) -> "Timing":
+        """A model cannot learn slots shorter than the rows. It can still forecast them."""
+        step = next((m * MINUTE for m in STEP_MINUTES if m * MINUTE >= max(step_seconds, row_seconds)), HOUR)
+        return cls(step, max(row_seconds, MINUTE))
 
 
 @dataclass(frozen=True)
@@ -43,20 +52,29 @@ class Slots:
 
 
 class Observer:
-    """Follows a source of readings through time, remembering what it has worked out about finished days."""
+    """Follows a source of readings through time, remembering what it has worked out about finished days.
 
-    def __init__(self, site: Site, shipped: Sky, timing: Timing, source: Source) -> None:
+    `outlook` gives the outside forecast, for the future too. A history is its own outlook.
+    """
+
+    def __init__(self, site: Site, shipped: Sky, timing: Timing, source: Source, outlook: Source | None = None) -> None:
         self.site, self.timing, self.source = site, timing, source
+        self.outlook = source if outlook is None else outlook
         self.skies, self.archive = SkyTracker(site, shipped, source), Archive(site, source)
 
 
 class Situation:
-    """`issued` must be in order, and within one solar day. `index` is each recent reading's clear-sky index."""
+    """`issued` must be in order. The sky is that of the first one's solar day.
 
-    def __init__(self, observer: Observer, issued: Ints) -> None:
+    `index` is each recent reading's clear-sky index. `record` takes the place of the observer's source and outlook.
+    """
+
+    def __init__(self, observer: Observer, issued: Ints, record: Series | None = None) -> None:
+        source, self.outlook = (observer.source, observer.outlook) if record is None else (record, record)
         self.site, self.timing, self.sky = observer.site, observer.timing, observer.skies.at(int(issued[0]))
-        self._archive, self._last = observer.archive, int(issued[-1])
-        self.series = series = observer.source.between(int(issued[0]) - OLDEST_SECONDS - DAY - HOUR, self._last)
+        self._archive, self.issued = observer.archive, issued
+        self.series = series = source.between(int(issued[0]) - LOOK_BACK_SECONDS, int(issued[-1]))
+        self._usable_values: dict[str, Floats] = {}
         self._path = sun_path(self.site, series.start, series.end)
         self.clear_w = self.sky.clear("power_w", series.start, series.end, self._path)
 
@@ -65,25 +83,28 @@ class Situation:
             self.light_index = _index(
                 self._usable(sensor), self.sky.clear(sensor, series.start, series.end, self._path)
             )
-        self.index = or_else(_index(self._usable("power_w"), self.clear_w), self.light_index)
-        self.as_of = np.maximum(_latest(series, self.index, issued), issued - OLDEST_SECONDS)
+        power_w = np.where(series[CURTAILED] > 0, np.nan, self._usable("power_w"))
+        self.index = or_else(_index(power_w, self.clear_w), self.light_index)
+        self.as_of = np.maximum(latest(series, self.index, issued), issued - OLDEST_SECONDS)
 
     @cached_property
     def past(self) -> Series:
         """Two months of readings, for the inputs that look that far back."""
-        return self._archive.until(self._last)
+        return self._archive.until(int(self.issued[-1]))
 
     def slots(self, issue: Ints, start: Ints, end: Ints) -> Slots:
         return Slots(issue, start, end, sun_path(self.site, start, end))
 
     def last_heard(self, quantity: str, time: int) -> int | None:
         """When the latest usable reading of a quantity ended, if there was one in the two days before the time."""
-        return int(_latest(self.series, self._usable(quantity), np.array([time]))[0]) or None
+        return int(latest(self.series, self._usable(quantity), np.array([time]))[0]) or None
 
     def _usable(self, quantity: str) -> Floats:
-        if quantity in ("power_w", *IRRADIANCES):
-            return daylight_values(self.site, self.series, quantity, self._path)
-        return self.series[quantity]
+        if quantity not in ("power_w", *IRRADIANCES):
+            return self.series[quantity]
+        if quantity not in self._usable_values:
+            self._usable_values[quantity] = daylight_values(self.site, self.series, quantity, self._path)
+        return self._usable_values[quantity]
 
 
 class IndexWindows:
@@ -104,7 +125,7 @@ def _index(values: Floats, clear: Floats) -> Floats:
     return np.minimum(ratio(values, clear), HIGHEST_INDEX)
 
 
-def _latest(series: Series, values: Floats, times: Ints) -> Ints:
+def latest(series: Series, values: Floats, times: Ints) -> Ints:
     """For each time, the end of the latest reading with a value by then, or 0."""
     ends = np.concatenate([[0], series.end[~np.isnan(values)]])
     return np.asarray(ends[ends[1:].searchsorted(times, side="right")])

@@ -1,6 +1,6 @@
 """ANFIS: first-order Sugeno rules, each a linear model that holds in a fuzzy region of the inputs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,8 +12,9 @@ from sunahead.table import Table
 
 @dataclass(frozen=True)
 class RuleBase:
-    """`centres` and `widths` are rules by premise inputs; `consequents` is rules by all inputs and a constant.
+    """`centres` and `widths` are rules by premise inputs; `consequents` is rules by inputs and a constant.
 
+    The consequents take `consequent_inputs`, or without those, all inputs.
     Memberships are Gaussian, or with `slopes` generalised bells: 1 / (1 + |(x - centre) / width| ^ (2 slope)).
     """
 
@@ -22,6 +23,10 @@ class RuleBase:
     widths: Floats
     consequents: Floats
     slopes: Floats | None = None
+    consequent_inputs: Ints | None = None
+
+    def columns(self, inputs: Floats) -> Floats:
+        return with_constant(inputs if self.consequent_inputs is None else inputs[:, self.consequent_inputs])
 
     def strengths(self, inputs: Floats) -> Floats:
         """Normalised firing strengths, rows by rules."""
@@ -30,7 +35,7 @@ class RuleBase:
         return shares(logs.sum(axis=2))
 
     def predict(self, inputs: Floats) -> Floats:
-        return np.asarray((self.strengths(inputs) * (with_constant(inputs) @ self.consequents.T)).sum(axis=1))
+        return np.asarray((self.strengths(inputs) * (self.columns(inputs) @ self.consequents.T)).sum(axis=1))
 
     def to_json(self) -> dict[str, Any]:
         return {name: array.tolist() for name, array in vars(self).items() if array is not None}
@@ -41,21 +46,51 @@ class RuleBase:
         centres = table.array("centres", None, len(premise_inputs))
         widths = table.array("widths", *centres.shape, low=1e-6)
         slopes = table.array("slopes", *centres.shape, low=0.1, high=6) if "slopes" in table else None
-        return cls(premise_inputs, centres, widths, table.array("consequents", len(centres), input_count + 1), slopes)
+        used = positions(table, "consequent_inputs", None, below=input_count) if "consequent_inputs" in table else None
+        consequents = table.array("consequents", len(centres), (input_count if used is None else len(used)) + 1)
+        return cls(premise_inputs, centres, widths, consequents, slopes, used)
 
 
 @dataclass(frozen=True)
 class Anfis:
-    """The mean of one or more rule bases."""
+    """The mean of one or more rule bases. `shared` is a part of the consequent that all rules have, on all inputs."""
 
     rule_bases: tuple[RuleBase, ...]
+    shared: Floats | None = None
 
     def predict(self, inputs: Floats) -> Floats:
-        return np.asarray(np.mean([base.predict(inputs) for base in self.rule_bases], axis=0))
+        rules = sum(base.predict(inputs) for base in self.rule_bases) / len(self.rule_bases)
+        return np.asarray(rules if self.shared is None else rules + inputs @ self.shared[:-1] + self.shared[-1])
+
+    @property
+    def consequents(self) -> Floats:
+        shared = [] if self.shared is None else [self.shared]
+        return np.concatenate([*shared, *(base.consequents.ravel() for base in self.rule_bases)])
+
+    def design(self, inputs: Floats) -> Floats:
+        """What `consequents` multiply to give the prediction."""
+        parts = [] if self.shared is None else [with_constant(inputs)]
+        for base in self.rule_bases:
+            products = base.strengths(inputs)[:, :, None] * base.columns(inputs)[:, None] / len(self.rule_bases)
+            parts.append(products.reshape(len(inputs), base.consequents.size))
+        return np.hstack(parts)
+
+    def with_consequents(self, values: Floats) -> "Anfis":
+        edges = np.cumsum(
+            [0 if self.shared is None else len(self.shared), *(b.consequents.size for b in self.rule_bases)]
+        )
+        shared, *parts = np.split(values, edges[:-1])
+        bases = (
+            replace(base, consequents=part.reshape(base.consequents.shape))
+            for base, part in zip(self.rule_bases, parts, strict=True)
+        )
+        return Anfis(tuple(bases), None if self.shared is None else shared)
 
     def to_json(self) -> dict[str, Any]:
-        return {"rule_bases": [base.to_json() for base in self.rule_bases]}
+        shared = {} if self.shared is None else {"shared": self.shared.tolist()}
+        return {"rule_bases": [base.to_json() for base in self.rule_bases], **shared}
 
     @classmethod
     def from_json(cls, table: Table, input_count: int) -> Self:
-        return cls(tuple(RuleBase.from_json(base, input_count) for base in table.tables("rule_bases")))
+        shared = table.array("shared", input_count + 1) if "shared" in table else None
+        return cls(tuple(RuleBase.from_json(base, input_count) for base in table.tables("rule_bases")), shared)

@@ -10,6 +10,7 @@ from sunahead.models.predictor import positions
 from sunahead.table import Table
 
 INDEX_TERMS = 4
+NARROWEST = 0.05
 
 
 def conditions(index: Floats, inputs: Floats) -> Floats:
@@ -19,13 +20,16 @@ def conditions(index: Floats, inputs: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Band:
-    """`coefficients` has a row for P10 and one for P90."""
+    """`coefficients` has a row for P10 and one for P90. `reach` moves each outward by that share of the width."""
 
     inputs: Ints
     coefficients: Floats
+    reach: tuple[float, float] = (0.0, 0.0)
 
     def offsets(self, index: Floats, inputs: Floats) -> Floats:
-        return self.coefficients @ conditions(index, inputs[:, self.inputs]).T
+        low, high = self.coefficients @ conditions(index, inputs[:, self.inputs]).T
+        width = np.maximum(high - low, NARROWEST)
+        return np.array([low - self.reach[0] * width, high + self.reach[1] * width])
 
     def to_json(self) -> dict[str, Any]:
         return {"inputs": self.inputs.tolist(), "coefficients": self.coefficients.tolist()}

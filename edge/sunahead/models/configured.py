@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from sunahead.config import Config
 from sunahead.errors import InputError
+from sunahead.features.situation import Timing
 from sunahead.models import builtin, file
 from sunahead.models.daily import DailyModel
 from sunahead.models.model import Model
@@ -24,5 +25,10 @@ def load(config: Config) -> Models:
         raise InputError(f"{config.radiation_model_path}: forecasts power; name it as [model] path instead")
     if isinstance(main, DailyModel) and second:
         raise InputError(f"{config.path}: [model] names two radiation models; remove one")
-    power = main if isinstance(main, Model) else builtin.persistence(config.site, config.step_seconds)
+    power = main if isinstance(main, Model) else _starter(config)
     return Models(power, main if isinstance(main, DailyModel) else second)
+
+
+def _starter(config: Config) -> Model:
+    measured = {name for device in config.devices for name in device.quantities}
+    return builtin.starter(config.site, Timing.of(config.step_seconds, config.average_seconds), measured)

@@ -1,7 +1,9 @@
 """Models to and from their files, which are checked whole before any of them is used. See docs/model-file.md."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +12,10 @@ from sunahead.errors import excerpt
 from sunahead.features.clearsky import Curve
 from sunahead.features.climate import BINS, Climate
 from sunahead.features.inputs import SENSORS
+from sunahead.features.screen import IRRADIANCES
+from sunahead.features.shade import GRID, LOWEST, MOST_EVIDENCE, NO_SHADE, Shade
 from sunahead.features.situation import Timing
-from sunahead.features.sky import IRRADIANCES, Sky
+from sunahead.features.sky import OUTSIDE_LIGHT, Sky
 from sunahead.files import read_text
 from sunahead.models import envelope
 from sunahead.models.anfis import Anfis
@@ -19,7 +23,7 @@ from sunahead.models.band import Band
 from sunahead.models.classes import WeatherClasses
 from sunahead.models.daily import EXTRATERRESTRIAL, TEMPERATURES, DailyModel
 from sunahead.models.kernel import Kernel
-from sunahead.models.model import Anchor, Model, Scaler
+from sunahead.models.model import Anchor, Model, Refinement, Scaler
 from sunahead.models.network import Network
 from sunahead.models.polynomial import Polynomial
 from sunahead.models.predictor import Predictor
@@ -65,12 +69,23 @@ def render(model: Model, site: Site, sample_inputs: Floats) -> str:
         "inputs": {"names": model.inputs, **vars(model.scaler)},
         "curve": vars(model.sky.curve),
         "climates": {name: {"clear": rounded(c.clear, 4), "usual": rounded(c.usual, 3)} for name, c in climates},
-        "anchors": [
-            {"lead_minutes": a.lead_minutes, "predictor": a.predictor.to_json(), "band": a.band.to_json()}
-            for a in model.anchors
-        ],
+        "anchors": _anchors_json(model.anchors),
         "test_vectors": {"inputs": inputs, "lead_minutes": leads, "outputs": rounded(model.predict(inputs, leads), 7)},
     }
+    if (shade := model.sky.shade).evidence.any():
+        content["shade"] = {
+            "percent": np.round(100 * shade.factors).astype(int),
+            "evidence": shade.evidence.astype(int),
+        }
+    if stage := model.outside:
+        leads = np.array([float(anchor.lead_minutes) for anchor in stage.anchors])
+        inputs = rounded(stage.scaler.centres + stage.scaler.scales * np.sin(leads)[:, None], 3)
+        outputs = rounded(stage.predict(inputs[:, :-1], inputs[:, -1], leads), 7)
+        content["outside"] = {
+            "inputs": {"names": stage.inputs, **vars(stage.scaler)},
+            "anchors": _anchors_json(stage.anchors),
+            "test_vectors": {"inputs": inputs, "lead_minutes": leads, "outputs": outputs},
+        }
     return envelope.seal(site, content)
 
 
@@ -87,17 +102,17 @@ def render_daily(model: DailyModel, site: Site, sample_inputs: Floats) -> str:
     return envelope.seal(site, content)
 
 
+def _anchors_json(anchors: Sequence[Anchor]) -> list[dict[str, Any]]:
+    return [
+        {"lead_minutes": a.lead_minutes, "predictor": a.predictor.to_json(), "band": a.band.to_json()} for a in anchors
+    ]
+
+
 def _read(root: Table, target: str) -> Model:
     inputs, timing, vectors = root.table("inputs"), root.table("timing"), root.table("test_vectors")
-    family, names, sky, sensors = (
-        root.choice("family", FAMILIES),
-        inputs.texts("names"),
-        _read_sky(root),
-        root.texts("sensors"),
-    )
-    if unknown := [name for name in names if name not in SENSORS]:
-        inputs.fail(f"names has {excerpt(unknown[0])}, which this version of Sunahead does not work out")
-    if not set(sky.climates) <= set(sensors) <= set(QUANTITIES):
+    family, names = root.choice("family", FAMILIES), _read_names(inputs)
+    sky, sensors = _read_sky(root), root.texts("sensors")
+    if not set(sky.climates) - {OUTSIDE_LIGHT} <= set(sensors) <= set(QUANTITIES):
         root.fail("sensors must be quantities, and include those under climates")
     model = Model(
         id=root.text("id"),
@@ -107,15 +122,29 @@ def _read(root: Table, target: str) -> Model:
         sky=sky,
         inputs=names,
         scaler=_read_scaler(inputs),
-        anchors=tuple(_read_anchor(anchor, FAMILIES[family], len(names)) for anchor in root.tables("anchors")),
+        anchors=_read_anchors(root, FAMILIES[family], len(names)),
         training=root.table("training").values,
         unit_w=root.number("unit_w", 1e-3) if target == POWER else None,
+        outside=_read_refinement(root.table("outside")) if "outside" in root else None,
     )
-    if any(earlier.lead_minutes >= later.lead_minutes for earlier, later in pairwise(model.anchors)):
-        root.fail("anchors must be in order of lead_minutes")
     rows = vectors.array("inputs", None, len(names))
     _check_outputs(vectors, model.predict(rows, vectors.array("lead_minutes", len(rows), low=1)))
     return model
+
+
+def _read_refinement(table: Table) -> Refinement:
+    inputs, vectors = table.table("inputs"), table.table("test_vectors")
+    names = _read_names(inputs)
+    stage = Refinement(names, _read_scaler(inputs, more=1), _read_anchors(table, Anfis, len(names) + 1))
+    rows = vectors.array("inputs", None, len(names) + 1)
+    _check_outputs(vectors, stage.predict(rows[:, :-1], rows[:, -1], vectors.array("lead_minutes", len(rows), low=1)))
+    return stage
+
+
+def _read_names(inputs: Table) -> tuple[str, ...]:
+    if unknown := [name for name in inputs.texts("names") if name not in SENSORS]:
+        inputs.fail(f"names has {excerpt(unknown[0])}, which this version of Sunahead does not work out")
+    return inputs.texts("names")
 
 
 def _read_daily(root: Table) -> DailyModel:
@@ -128,14 +157,15 @@ def _read_daily(root: Table) -> DailyModel:
     return model
 
 
-def _read_scaler(inputs: Table) -> Scaler:
-    if not (count := len(inputs.texts("names"))):
+def _read_scaler(inputs: Table, more: int = 0) -> Scaler:
+    if not inputs.texts("names"):
         inputs.fail("names must not be empty")
+    count = len(inputs.texts("names")) + more
     return Scaler(inputs.array("centres", count), inputs.array("scales", count, low=1e-6), inputs.array("usual", count))
 
 
 def _read_sky(root: Table) -> Sky:
-    curve, climates = root.table("curve"), root.table("climates").allow(("power_w", *IRRADIANCES))
+    curve, climates = root.table("curve"), root.table("climates").allow(("power_w", *IRRADIANCES, OUTSIDE_LIGHT))
     planes = curve.array("planes", None, 2, low=0, high=360)
     tables = {name: climates.table(name) for name in ("power_w", *climates.values)}
     return Sky(
@@ -144,15 +174,27 @@ def _read_sky(root: Table) -> Sky:
             name: Climate(table.array("clear", BINS, low=1e-9), table.array("usual", BINS, low=0, high=2))
             for name, table in tables.items()
         },
+        _read_shade(root.table("shade")) if "shade" in root else NO_SHADE,
     )
 
 
-def _read_anchor(table: Table, family: type[Predictor], input_count: int) -> Anchor:
-    return Anchor(
-        table.integer("lead_minutes", 1, 10**5),
-        family.from_json(table.table("predictor"), input_count),
-        Band.from_json(table.table("band"), input_count),
+def _read_shade(table: Table) -> Shade:
+    percent = table.array("percent", *GRID, low=100 * LOWEST, high=200)
+    return Shade(percent / 100, table.array("evidence", *GRID, low=0, high=MOST_EVIDENCE))
+
+
+def _read_anchors(root: Table, family: type[Predictor], input_count: int) -> tuple[Anchor, ...]:
+    anchors = tuple(
+        Anchor(
+            table.integer("lead_minutes", 1, 10**5),
+            family.from_json(table.table("predictor"), input_count),
+            Band.from_json(table.table("band"), input_count),
+        )
+        for table in root.tables("anchors")
     )
+    if any(earlier.lead_minutes >= later.lead_minutes for earlier, later in pairwise(anchors)):
+        root.fail("anchors must be in order of lead_minutes")
+    return anchors
 
 
 def _check_outputs(vectors: Table, outputs: Floats) -> None:

@@ -1,6 +1,6 @@
 """A whole model: a site's sky, and a predictor with its band for each of a few lead times."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,6 +35,37 @@ class Anchor:
     band: Band
 
 
+def anchor_shares(anchors: Sequence[Anchor], lead_minutes: Floats) -> Floats:
+    """Anchors by rows. Between two anchors, a row is shared by the log of its lead."""
+    leads = np.log([anchor.lead_minutes for anchor in anchors])
+    position = np.interp(np.log(lead_minutes), leads, np.arange(len(leads)))
+    return np.asarray(np.maximum(1 - np.abs(position - np.arange(len(leads))[:, None]), 0))
+
+
+def _blend(anchors: Sequence[Anchor], scaled: Floats, lead_minutes: Floats) -> Floats:
+    blend = np.zeros((3, len(scaled)))
+    for anchor, share in zip(anchors, anchor_shares(anchors, lead_minutes), strict=True):
+        if (rows := share > 0).any():
+            index = anchor.predictor.predict(inputs := scaled[rows])
+            blend[:, rows] += share[rows] * np.vstack([index, index + anchor.band.offsets(index, inputs)])
+    return blend
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """A second stage, for the slots that an outside forecast covers: those whose first input is not missing.
+
+    It takes its `inputs` and then the first stage's index, and predicts how far the truth lies from that.
+    """
+
+    inputs: tuple[str, ...]
+    scaler: Scaler
+    anchors: tuple[Anchor, ...]
+
+    def predict(self, inputs: Floats, index: Floats, lead_minutes: Floats) -> Floats:
+        return index + _blend(self.anchors, self.scaler(np.column_stack([inputs, index])), lead_minutes)
+
+
 @dataclass(frozen=True)
 class Model:
     """`sensors` are the quantities it was trained with. `training` records how, for people to read.
@@ -52,19 +83,11 @@ class Model:
     anchors: tuple[Anchor, ...]
     training: Mapping[str, Any]
     unit_w: float | None = None
+    outside: Refinement | None = None
 
     def predict(self, inputs: Floats, lead_minutes: Floats) -> Floats:
-        """Rows of the target, P10 and P90. Between anchors, their answers are blended by the log of the lead."""
-        scaled = self.scaler(inputs)
+        """Rows of the target, P10 and P90, from local inputs alone."""
         if self.unit_w is not None:  # power follows the time of day, so past the last anchor the day before serves
             beyond = np.maximum(lead_minutes - max(self.anchors[-1].lead_minutes, DAY_MINUTES), 0)
             lead_minutes = lead_minutes - DAY_MINUTES * np.ceil(beyond / DAY_MINUTES)
-        leads = np.log([anchor.lead_minutes for anchor in self.anchors])
-        position = np.interp(np.log(lead_minutes), leads, np.arange(len(leads)))
-        blend = np.zeros((3, len(inputs)))
-        for number, anchor in enumerate(self.anchors):
-            share = 1 - np.abs(position - number)
-            if (rows := share > 0).any():
-                index = anchor.predictor.predict(scaled[rows])
-                blend[:, rows] += share[rows] * np.vstack([index, index + anchor.band.offsets(index, scaled[rows])])
-        return blend
+        return _blend(self.anchors, self.scaler(inputs), lead_minutes)

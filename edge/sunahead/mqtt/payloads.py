@@ -41,6 +41,7 @@ def forecast(site: Site, forecast: Forecast, issue_every_seconds: int) -> dict[s
             "latest_reading_at": iso(basis.latest_reading) if basis.latest_reading else None,
             "sensors_used": basis.sensors_used,
             "sensors_missing": basis.sensors_missing,
+            "outside_forecast": basis.outside_forecast,
         },
         "today_kwh": round(forecast.today_kwh, 3),
         "today_remaining_kwh": round(forecast.today_remaining_kwh, 3),

@@ -61,6 +61,9 @@ class Series:
             values = {name: float(column[row]) for name, column in self.columns.items()}
             yield Reading(start, end, {name: value for name, value in values.items() if not math.isnan(value)})
 
+    def measured(self) -> list[str]:
+        return [name for name, column in self.columns.items() if not np.isnan(column).all()]
+
     def between(self, after: int, until: int) -> "Series":
         """The readings that ended after one time and by another."""
         rows = slice(*np.searchsorted(self.end, [after, until], side="right"))
@@ -98,3 +101,27 @@ class Windows:
 
     def _rows(self, until: Ints) -> Ints:
         return self._end.searchsorted(until, side="right")
+
+
+class Overlaps:
+    """Means of one column over stretches of time, for which a row that straddles an edge counts with its overlap.
+
+    That can reach past a stretch's end, so it is for outcomes and outside forecasts, and never for measured inputs.
+    A stretch is missing unless `fewest` of it has values.
+    """
+
+    def __init__(self, series: Series, values: Floats, fewest: float = 0.5) -> None:
+        seconds = np.where(np.isnan(values), 0, series.end - series.start)
+        self._edges = np.append(0.0, np.column_stack([series.start, series.end]))
+        self._seconds, self._total = (
+            np.repeat(np.append(0.0, np.cumsum(amounts)), 2)[:-1]
+            for amounts in (seconds, np.nan_to_num(values) * seconds)
+        )
+        self._fewest = fewest
+
+    def __call__(self, start: Ints, end: Ints) -> Floats:
+        seconds, total = (
+            np.interp(end, self._edges, running) - np.interp(start, self._edges, running)
+            for running in (self._seconds, self._total)
+        )
+        return np.where(seconds >= self._fewest * (end - start) - 1e-6, ratio(total, seconds), np.nan)

@@ -12,14 +12,14 @@ import numpy as np
 
 from sunahead import sun
 from sunahead.arrays import Floats, Ints
-from sunahead.config import STEP_MINUTES, Config
+from sunahead.config import Config
 from sunahead.features.climate import day_start
-from sunahead.features.situation import Situation
+from sunahead.features.situation import Situation, Timing
 from sunahead.forecast import Forecaster
 from sunahead.models.model import Model
 from sunahead.quantities import CURTAILED
 from sunahead.readings.series import Source, Windows
-from sunahead.times import DAY, HOUR, MINUTE, floor
+from sunahead.times import DAY, HOUR, floor
 
 HORIZONS_SECONDS = (HOUR, 4 * HOUR, DAY)
 # Hours of measured daylight, and what is then clearly worse than a rival: a ratio of errors, and a gap as a share of
@@ -39,8 +39,7 @@ class Finding:
 class Probation:
     def __init__(self, config: Config, model: Model, rivals: Sequence[Model], source: Source, since: int) -> None:
         self._site, self._source = config.site, source
-        shortest = max(config.step_seconds, config.average_seconds)
-        self._slot = next(minutes * MINUTE for minutes in STEP_MINUTES if minutes * MINUTE >= shortest)
+        self._slot = Timing.of(config.step_seconds, config.average_seconds).step_seconds
         self._horizons = np.array(sorted({self._slot, *HORIZONS_SECONDS}), dtype=np.int64)
         self._forecasters = [Forecaster(config.site, each, source) for each in (model, *rivals)]
         self._squares = np.zeros((len(self._forecasters), len(self._horizons)))

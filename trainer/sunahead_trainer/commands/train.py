@@ -12,7 +12,7 @@ from sunahead_trainer.progress import bars
 from sunahead_trainer.report import tables, terminal
 from sunahead_trainer.training import train
 
-CHOICES = ("family", "optimizer", "seed", "paper", "denoise", "runs", "rules", "tuned", "classes")
+CHOICES = ("family", "optimizer", "seed", "paper", "denoise", "runs", "rules", "tuned", "classes", "outside_forecast")
 
 
 def run(arguments: Namespace) -> None:

@@ -10,6 +10,7 @@ from sunahead.arrays import Floats, Ints
 from sunahead.features.situation import Situation
 from sunahead.features.standard import held_index
 from sunahead.forecast import Forecaster
+from sunahead.learning.learner import Learner
 from sunahead.models.model import Model
 from sunahead.readings.series import Series
 from sunahead.site import Site
@@ -55,16 +56,19 @@ def backtest(
     step_seconds: int,
     horizons_minutes: Sequence[int],
     progress: Progress,
+    learn: bool = False,
 ) -> Backtest:
     """Forecasts for each slot from `since` to the end of the history, wherever their issue times fall."""
     forecaster, leads = Forecaster(site, model, history), np.array(horizons_minutes) * MINUTE
-    last = int(history.end[-1])
+    last, learner = int(history.end[-1]), Learner(forecaster, history) if learn else None
     times, values = [], []
     for issued in progress(list(issue_days(site, since - int(leads.max()), last, step_seconds)), "Backtesting"):
         issue = np.repeat(np.arange(len(issued)), len(leads))
         start = issued[issue] + np.tile(leads, len(issued)) - step_seconds
         wanted = (start >= since) & (start < last)
         issue, start = issue[wanted], start[wanted]
+        while learner and learner.is_behind(int(issued[0])):
+            learner.learn(int(issued[0]))
         situation = Situation(forecaster.observer, issued)
         slots = situation.slots(issue, start, start + step_seconds)
         clear_w = situation.sky.clear("power_w", slots.start, slots.end, slots.path)

@@ -7,16 +7,16 @@ from sunahead.models.band import Band, conditions
 from sunahead.models.predictor import Predictor
 from sunahead_trainer.fitting.task import Task
 
-CONDITIONS = ("spread", "flicker", "index_day", "sun_now", "sun_then", "usual_then")
+CONDITIONS = ("spread", "flicker", "index_day", "sun_now", "sun_then", "usual_then", "jitter", "index_last", "top")
 QUANTILES = (0.1, 0.9)
 ROUNDS = 40
 
 
-def fit_band(predictor: Predictor, task: Task) -> Band:
-    examples, inputs = task.examples, task.positions(CONDITIONS)
+def fit_band(predictor: Predictor, task: Task, names: tuple[str, ...] = CONDITIONS) -> Band:
+    examples, inputs = task.examples, task.positions(names)
     index = predictor.predict(examples.inputs)
     columns, misses = conditions(index, examples.inputs[:, inputs]), examples.targets - index
-    return Band(inputs, rounded([_quantile_regression(columns, misses, quantile) for quantile in QUANTILES], 4))
+    return Band(inputs, rounded([_quantile_regression(columns, misses, quantile) for quantile in QUANTILES], 3))
 
 
 def _quantile_regression(columns: Floats, values: Floats, quantile: float) -> Floats:

@@ -1,15 +1,20 @@
 """Learn a site's clear-sky curve from the top of its own power readings."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import nnls
 
 from sunahead.arrays import Floats, Ints, rounded
+from sunahead.features import shade
 from sunahead.features.clearsky import Curve, light, sun_path
-from sunahead.features.climate import Climate
-from sunahead.features.sky import IRRADIANCES, Sky, daylight_values
+from sunahead.features.climate import Climate, day_start
+from sunahead.features.screen import IRRADIANCES, daylight_values, learnable_power
+from sunahead.features.sky import OUTSIDE_LIGHT, Sky, SkyTracker
 from sunahead.readings.series import Series, Windows
 from sunahead.site import Site
 from sunahead.times import DAY, MINUTE
+from sunahead_trainer.fitting.selection import UnfitHistoryError
 
 CANDIDATE_PLANES = np.array([(0, 0)] + [(tilt, azimuth) for tilt in (20, 45) for azimuth in range(0, 360, 30)], float)
 QUANTILE = 0.85
@@ -18,16 +23,28 @@ ROUNDS = 30
 SLOT_SECONDS = 15 * MINUTE
 
 
-def learn_sky(site: Site, history: Series) -> Sky:
-    """The curve, with a flat climate for power and for the better irradiance sensor, if there is one."""
+def learn_sky(site: Site, history: Series, outside_forecast: bool = False) -> Sky:
+    """The curve and its shade, with flat climates for power and for the better irradiance sensor, if there is one."""
     path = sun_path(site, history.start, history.end)
-    values = {name: daylight_values(site, history, name, path) for name in ("power_w", *IRRADIANCES)}
+    clean = Series(history.start, history.end, {**history.columns, "power_w": learnable_power(site, history)})
+    if not (clean["power_w"] > 0).any():
+        raise UnfitHistoryError("all of its power is curtailed, stuck or far too low for the light; check the columns")
+    values = {name: daylight_values(site, clean, name, path) for name in ("power_w", *IRRADIANCES, OUTSIDE_LIGHT)}
     sky = Sky(_fit_curve(site, history, values["power_w"]), {})
 
     counts = {name: int((column > 0).sum()) for name, column in values.items()}
-    sensors = [name for name in IRRADIANCES if counts[name] > 0.3 * counts["power_w"]]
-    climates = {name: _flat_climate(values[name], sky.shape(name, path)) for name in ("power_w", *sensors[:1])}
-    return Sky(sky.curve, climates)
+    sensors = [name for name in IRRADIANCES if counts[name] > 0.3 * counts["power_w"]][:1]
+    names = ("power_w", *sensors, *[OUTSIDE_LIGHT] * (outside_forecast and counts[OUTSIDE_LIGHT] > 0))
+    sky = replace(sky, climates={name: _flat_climate(values[name], sky.shape(name, path)) for name in names})
+    return replace(sky, shade=_learn_shade(site, history, sky))
+
+
+def _learn_shade(site: Site, history: Series, sky: Sky) -> shade.Shade:
+    """The agent's own tally, a day at a time."""
+    tracker, tally = SkyTracker(site, sky, history), np.zeros(shade.TALLY_SHAPE)
+    for midnight in range(day_start(site, int(history.end[-1])), int(history.start[0]), -DAY):
+        shade.count(tally, site, midnight - DAY, tracker.factors(midnight))
+    return sky.shade.after(tally)
 
 
 def _fit_curve(site: Site, history: Series, power_w: Floats) -> Curve:

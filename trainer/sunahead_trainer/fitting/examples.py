@@ -7,17 +7,19 @@ import numpy as np
 
 from sunahead.arrays import Floats, Ints, Mask, ratio
 from sunahead.features.inputs import cases
-from sunahead.features.situation import Observer, Situation
+from sunahead.features.screen import learnable_power
+from sunahead.features.situation import OLDEST_SECONDS, Observer, Situation
+from sunahead.learning.lesson import DIMMEST_SHARE, HIGHEST_TARGET
 from sunahead.models.anfis import RuleBase
 from sunahead.models.predictor import Predictor
 from sunahead.readings.series import Series
 from sunahead.times import MINUTE
-from sunahead_trainer.fitting.cleaning import learnable_power
 from sunahead_trainer.progress import Progress
 from sunahead_trainer.replay import Outcomes, issue_days
 
-DIMMEST_SHARE = 0.02
-HIGHEST_TARGET = 2.0
+# A night gives many issue times but little news, so only these horizons are added for it.
+NIGHT_HORIZONS_MINUTES = np.array([60, 120, 240, 420])
+NIGHT_EVERY_SECONDS = 30 * MINUTE
 FEWEST_EXAMPLES = 30
 
 
@@ -70,6 +72,8 @@ def collect(
         fresh = np.flatnonzero(issued - situation.as_of < step)
         issue, anchor = np.repeat(fresh, len(anchors)), np.tile(np.arange(len(anchors)), len(fresh))
         end = situation.as_of[issue] + step * rng.integers(nearest[anchor], farthest[anchor], endpoint=True)
+        if "night" in names:
+            issue, anchor, end = map(np.append, (issue, anchor, end), _by_night(situation, anchors, rng))
         day = cases(situation, situation.slots(issue, end - step, end), names)
         target = np.minimum(ratio(outcomes(end - step, end), unit_w or day.clear_w), HIGHEST_TARGET)
         brightness = day.clear_w / situation.sky.climates["power_w"].clear.mean()
@@ -85,3 +89,14 @@ def collect(
         for lead, part in parts.items()
         if len(part) >= FEWEST_EXAMPLES
     }
+
+
+def _by_night(situation: Situation, anchors: Ints, rng: np.random.Generator) -> tuple[Ints, Ints, Ints]:
+    """The issue, the anchor and the slot's end. Between two anchors, one is drawn by its share of the lead."""
+    issued, step = situation.issued, situation.timing.step_seconds
+    age = issued - situation.as_of
+    nightly = np.flatnonzero((age >= step) & (age < OLDEST_SECONDS) & (issued % NIGHT_EVERY_SECONDS == 0))
+    issue = np.repeat(nightly, len(NIGHT_HORIZONS_MINUTES))
+    end = issued[issue] + MINUTE * np.tile(NIGHT_HORIZONS_MINUTES, len(nightly))
+    position = np.interp(np.log((end - situation.as_of[issue]) / MINUTE), np.log(anchors), np.arange(len(anchors)))
+    return issue, (position + rng.random(len(issue))).astype(np.int64), end

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from sunahead.errors import InputError, excerpt, suggest
+from sunahead.features import outside
 from sunahead.features.inputs import SENSORS
 from sunahead.models.daily import EXTRATERRESTRIAL, TEMPERATURES
 from sunahead_trainer.fitting.designs import DAILY_PAPER, INPUT_GROUPS, OWN, PAPERS, Design
@@ -29,6 +30,7 @@ class Recipe:
     design: Design
     settings: Settings
     seed: int
+    outside_forecast: bool = False
 
     @property
     def label(self) -> str:
@@ -45,7 +47,10 @@ class Recipe:
         return {**OPTIMIZERS, HYBRID: hybrid, **self.design.optimizers}.get(self.optimizer)
 
     def record(self) -> dict[str, Any]:
-        chosen = {name: getattr(self, name) for name in ("paper", "family", "optimizer", "denoise", "seed")}
+        chosen = {
+            name: getattr(self, name)
+            for name in ("paper", "family", "optimizer", "denoise", "outside_forecast", "seed")
+        }
         return chosen | {"settings": asdict(self.settings)}
 
 
@@ -56,6 +61,7 @@ def choose(
     paper: str | None = None,
     denoise: bool | None = None,
     inputs: Sequence[str] | None = None,
+    outside_forecast: bool = False,
     **settings: Any,
 ) -> Recipe:
     """Anything left as None is the paper's, or else the product's default."""
@@ -83,7 +89,7 @@ def choose(
     if inputs is not None:
         design = replace(design, inputs=_expand(inputs, paper == DAILY_PAPER), strongest=None)
     denoise = design.denoise if denoise is None else denoise
-    recipe = Recipe(paper, family, optimizer, denoise, design, replace(usual, **given), seed)
+    recipe = Recipe(paper, family, optimizer, denoise, design, replace(usual, **given), seed, outside_forecast)
     _check_pairings(recipe)
     return recipe
 
@@ -111,7 +117,7 @@ def _known(flag: str, name: str, known: Collection[str]) -> str:
 
 
 def _expand(inputs: Sequence[str], daily: bool) -> tuple[str, ...]:
-    allowed = {*TEMPERATURES, EXTRATERRESTRIAL} if daily else set(SENSORS)
+    allowed = {*TEMPERATURES, EXTRATERRESTRIAL} if daily else SENSORS.keys() - outside.SENSORS.keys()
     groups = {name: group for name, group in INPUT_GROUPS.items() if group[-1].split("|")[0] in allowed}
     known = [*groups, *sorted(allowed)]
     names = tuple(dict.fromkeys(n for word in inputs for n in groups.get(_known("inputs", word, known), (word,))))
@@ -119,6 +125,8 @@ def _expand(inputs: Sequence[str], daily: bool) -> tuple[str, ...]:
 
 
 def _check_pairings(recipe: Recipe) -> None:
+    if recipe.outside_forecast and recipe.paper:
+        raise InputError(f"{recipe.paper} has its own inputs; leave out --paper or --outside-forecast")
     if recipe.is_daily and (recipe.family != "anfis" or recipe.denoise):
         raise InputError(
             f"{DAILY_PAPER} estimates one value a day; it goes with --family anfis only, without --denoise"

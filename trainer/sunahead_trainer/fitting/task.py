@@ -36,7 +36,10 @@ class Settings:
 
 @dataclass(frozen=True)
 class Task:
-    """Scaled examples for one lead. Without an optimizer, a family does what it can in closed form or by default."""
+    """Scaled examples for one lead. Without an optimizer, a family does what it can in closed form or by default.
+
+    `prior` is what other sites' experience says of each example.
+    """
 
     examples: Examples
     names: tuple[str, ...]
@@ -45,6 +48,7 @@ class Task:
     optimizer: Optimizer | None
     rng: np.random.Generator
     limit_bytes: int = 100_000
+    prior: Floats | None = None
     traces: list[list[tuple[int, float]]] = field(default_factory=list)
 
     @property

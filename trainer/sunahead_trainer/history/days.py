@@ -10,7 +10,7 @@ from sunahead import sun
 from sunahead.arrays import Floats, Ints, Mask
 from sunahead.errors import InputError
 from sunahead.features.clearsky import sun_path
-from sunahead.features.sky import daylight_values
+from sunahead.features.screen import daylight_values
 from sunahead.models.daily import TEMPERATURES
 from sunahead.quantities import physical_ranges
 from sunahead.radiation import day_temperatures

@@ -1,5 +1,6 @@
 """Fit ANFIS: rules from fuzzy c-means, premises by an optimizer, consequents by ridge regression."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from sunahead.arrays import Floats, Ints, rounded
 from sunahead.models.anfis import Anfis, RuleBase
 from sunahead.models.predictor import with_constant
 from sunahead_trainer.fitting.examples import Examples
-from sunahead_trainer.fitting.families import linear
+from sunahead_trainer.fitting.families import joint, linear
 from sunahead_trainer.fitting.families.cmeans import fuzzy_cmeans
 from sunahead_trainer.fitting.families.consequents import Population, Premises, normal_equations
 from sunahead_trainer.fitting.task import Task, split
@@ -18,7 +19,10 @@ PREMISES = (
     ("index_1", "spread", "sun_now"),
     ("index_last", "index_4", "sun_then"),
     ("index_12", "usual_then", "east_then"),
+    ("index_last", "jitter", "top"),
 )
+# Besides its premise inputs, a rule has its own coefficients for these. The rest are shared by all rules.
+RULE_INPUTS = ("index_last", "index_1", "flicker", "index_day", "usual_then", "east_then")
 CLUSTERED_EXAMPLES = 3000
 SEARCH_EXAMPLES = 8000
 # Rules start this many cluster spreads wide, and bells this steep.
@@ -28,9 +32,23 @@ START_WIDTH, START_SLOPE = 2.0, 1.5
 REACH, PUBLISHED_REACH = (1.0, 1.5), (2.0, 4.0)
 
 
-def fit(task: Task) -> Anfis:
-    own = [inputs for names in PREMISES if len(inputs := task.positions(names)) == len(names)]
-    return Anfis(tuple(_fit_rule_base(task, inputs) for inputs in own or [np.arange(len(task.names))]))
+def fit(
+    task: Task, premises: Sequence[tuple[str, ...]] = PREMISES, rule_inputs: tuple[str, ...] = RULE_INPUTS
+) -> Anfis:
+    """Each rule base is shaped on what a straight line misses. Then all consequents are solved together."""
+    if not (own := [names for names in premises if len(task.positions(names)) == len(names)]):
+        return Anfis((_fit_rule_base(task, np.arange(len(task.names))),))
+    line = joint.solve(task, Anfis((), np.zeros(len(task.names) + 1))).consequents
+    misses = task.examples.targets - with_constant(task.examples.inputs) @ line
+    bases = []
+    for names in own:
+        used = task.positions(tuple(dict.fromkeys(names + rule_inputs)))
+        examples = Examples(task.examples.inputs[:, used], misses, task.examples.weights)
+        narrow = replace(task, examples=examples, names=tuple(task.names[place] for place in used))
+        rules = _fit_rule_base(narrow, np.arange(len(names)))
+        bases.append(replace(rules, premise_inputs=used[: len(names)], consequent_inputs=used))
+    anfis = Anfis(tuple(bases), line)
+    return joint.solve(task, anfis) if task.settings.tuned == "premises" else anfis
 
 
 class Box:

@@ -1,0 +1,73 @@
+"""How a clear day departs from the curve, by the sun's position: trees and chimneys, other roofs, clipping.
+
+The trailing climate finds these too, but only weeks after the season has brought them. This remembers them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sunahead import sun
+from sunahead.arrays import Floats, Ints
+from sunahead.features.climate import BINS, bin_times, upper_quantile
+from sunahead.site import Site
+
+SEASONS = 7
+GRID = (SEASONS, BINS)
+TROPIC_DEG = 23.44
+FACTORS = np.linspace(0, 2, 41)
+# Half hours of evidence that a cell needs before it outweighs the plain curve, and the most that it is credited with.
+DOUBT, MOST_EVIDENCE = 8.0, 99.0
+LOWEST = 0.05
+TALLY_SHAPE = (*GRID, len(FACTORS))
+
+
+@dataclass(frozen=True)
+class Shade:
+    """Factors on the curve, and the half hours behind each: by declination, and by hour angle from solar midnight."""
+
+    factors: Floats
+    evidence: Floats
+
+    @cached_property
+    def _flat(self) -> Floats:
+        return self.factors.ravel()
+
+    def on(self, site: Site, midnights: Ints) -> Floats:
+        """For each solar day, the factor by UTC half hour."""
+        cells, shares = _corners(site, bin_times(midnights))
+        return np.asarray((self._flat[cells] * shares).sum(axis=0))
+
+    def after(self, tally: Floats) -> "Shade":
+        """With the days that `count` has put in the tally."""
+        around = tally + 0.25 * (np.roll(tally, 1, axis=1) + np.roll(tally, -1, axis=1))
+        around[1:] += 0.15 * tally[:-1]
+        around[:-1] += 0.15 * tally[1:]
+        weights = around.reshape(-1, len(FACTORS)).T.astype(np.float64)
+        found = upper_quantile(np.broadcast_to(FACTORS[:, None], weights.shape), weights).reshape(GRID)
+        new, old = weights.sum(axis=0).reshape(GRID), self.evidence + DOUBT
+        factors = np.maximum((new * found + old * self.factors) / (new + old), LOWEST)
+        return Shade(np.round(factors, 2), np.round(np.minimum(self.evidence + new, MOST_EVIDENCE)))
+
+
+NO_SHADE = Shade(np.ones(GRID), np.zeros(GRID))
+
+
+def count(tally: Floats, site: Site, midnight: int, factors: Floats) -> None:
+    """Add one day's power over the curve, by UTC half hour, to each cell's histogram. NaN is left out."""
+    known = ~np.isnan(factors)
+    cells, shares = _corners(site, bin_times(np.array([midnight]))[0][known])
+    lower, upper_share = np.divmod(np.minimum(factors[known], FACTORS[-1] - 1e-6) / FACTORS[1], 1)
+    for step, share in enumerate((1 - upper_share, upper_share)):
+        np.add.at(tally.reshape(-1), cells * len(FACTORS) + lower.astype(np.intp) + step, shares * share)
+
+
+def _corners(site: Site, time: Ints) -> tuple[Ints, Floats]:
+    """The four cells around each position of the sun, and their shares."""
+    hour_angle, declination = sun.equatorial_deg(site, time)
+    column, right = np.divmod((hour_angle + 180) / 360 * BINS, 1)
+    row, above = np.divmod(np.clip((declination / TROPIC_DEG + 1) / 2, 0, 1 - 1e-9) * (SEASONS - 1), 1)
+    cells = [(row + up) * BINS + (column + on) % BINS for up in (0, 1) for on in (0, 1)]
+    shares = [up * on for up in (1 - above, above) for on in (1 - right, right)]
+    return np.array(cells).astype(np.intp), np.array(shares)

@@ -1,0 +1,67 @@
+"""One finished day: what would have been asked about each of its slots, and what came."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunahead import sun
+from sunahead.arrays import Floats, Ints, Mask
+from sunahead.features.inputs import Cases, cases
+from sunahead.features.screen import learnable_power
+from sunahead.features.situation import LOOK_BACK_SECONDS, Observer, Situation, Timing
+from sunahead.features.standard import held_index
+from sunahead.readings.series import Overlaps, Source
+from sunahead.times import DAY, MINUTE
+
+HORIZONS_MINUTES = np.array([5, 10, 15, 30, 60, 120, 240, 480, 960, 1440], dtype=np.int64)
+DIMMEST_SHARE = 0.02
+HIGHEST_TARGET = 2.0
+# Of a slot. A logger may speak much less often than rows are made.
+FEWEST_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """A row for each horizon and each measured slot with the sun above 5 degrees. `brightness` is about 1 at noon."""
+
+    rows: Cases
+    horizon_minutes: Ints
+    measured_w: Floats
+    persistence_w: Floats
+    brightness: Floats
+    is_learnable: Mask
+    step_seconds: int
+
+
+def lesson_of(observer: Observer, source: Source, names: tuple[str, ...], midnight: int) -> Lesson | None:
+    """Of the solar day that ends then. All its forecasts are made with the climate of the day before."""
+    site, day = observer.site, source.between(midnight - DAY, midnight)
+    if np.isnan(day["power_w"]).all():
+        return None
+    step = Timing.of(observer.timing.step_seconds, int(np.sort(day.end - day.start)[len(day) // 2])).step_seconds
+    start = np.arange(midnight - DAY, midnight, step, dtype=np.int64)
+    measured_w, learnable_w = (
+        Overlaps(day, np.maximum(power_w, 0), FEWEST_SHARE)(start, start + step)
+        for power_w in (day["power_w"], learnable_power(site, day))
+    )
+    if not len(
+        scored := np.flatnonzero(~np.isnan(measured_w) & (sun.elevation_deg(site, start + step / 2) > sun.LOW_DEG))
+    ):
+        return None
+
+    horizons = HORIZONS_MINUTES[HORIZONS_MINUTES * MINUTE % step == 0]
+    slot, horizon = np.repeat(scored, len(horizons)), np.tile(horizons, len(scored))
+    issued = np.arange(midnight - 2 * DAY, midnight, step, dtype=np.int64)
+    situation = Situation(observer, issued, source.between(int(issued[0]) - LOOK_BACK_SECONDS, midnight))
+    issue = issued.searchsorted(start[slot] + step - horizon * MINUTE).astype(np.int64)
+    rows = cases(situation, situation.slots(issue, start[slot], start[slot] + step), names)
+    brightness = rows.clear_w / situation.sky.climates["power_w"].clear.mean()
+    return Lesson(
+        rows=rows,
+        horizon_minutes=horizon,
+        measured_w=measured_w[slot],
+        persistence_w=np.minimum(held_index(situation, step)[issue] * rows.clear_w, site.capacity_w),
+        brightness=brightness,
+        is_learnable=np.isclose(learnable_w, measured_w)[slot] & (rows.clear_w > 0),
+        step_seconds=step,
+    )
