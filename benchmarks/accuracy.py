@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import mean
@@ -19,6 +20,7 @@ from statistics import mean
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 SITES = SHARED / "data" / "sites"
 NEAR_MINUTES = 240
+REFERENCES, OUTSIDE = ("persistence", "cliper", "lightgbm"), "skill_lightgbm_outside"
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,6 @@ class Result:
     training: Cost
     backtest: Cost
 
-    def near(self, key: str) -> float:
-        return mean(row[key] for horizon, row in self.horizons.items() if horizon <= NEAR_MINUTES)
-
 
 def trainer(*arguments: object) -> Cost:
     began = time.monotonic()
@@ -50,34 +49,61 @@ def trainer(*arguments: object) -> Cost:
     return Cost(time.monotonic() - began, usage.ru_maxrss / 1024)
 
 
-def measure(name: str, train_options: list[str]) -> Result:
+def yardstick(name: str, forecasts: Path) -> dict[int, dict[str, float]]:
+    command = [sys.executable, SHARED / "yardstick" / "score.py", SITES / name, forecasts, "--json"]
+    return {int(horizon): row for horizon, row in json.loads(subprocess.check_output(command)).items()}
+
+
+def measure(name: str, train_options: list[str]) -> tuple[Result, Result]:
+    """With learning, and frozen."""
     site = SITES / name
     common, day = (site / "history.csv.gz", "--config", site / "site.toml"), (site / "test_from").read_text().strip()
     with tempfile.TemporaryDirectory() as folder:
         model, forecasts = Path(folder, "model.json"), Path(folder, "forecasts.csv")
         training = trainer("train", *common, "--until", day, "--out", model, *train_options)
-        backtest = trainer("backtest", *common, "--model", model, "--from", day, "--frozen", "--out", forecasts)
-        scores = subprocess.check_output([sys.executable, SHARED / "yardstick" / "score.py", site, forecasts, "--json"])
-        horizons = {int(horizon): row for horizon, row in json.loads(scores).items()}
-        return Result(horizons, model.stat().st_size / 1024, training, backtest)
+
+        def run(*options: str) -> Result:
+            backtest = trainer("backtest", *common, "--model", model, "--from", day, "--out", forecasts, *options)
+            return Result(yardstick(name, forecasts), model.stat().st_size / 1024, training, backtest)
+
+        return run(), run("--frozen")
 
 
-def report(results: dict[str, Result]) -> None:
-    references = ("skill_persistence", "skill_cliper", "skill_lightgbm")
-    print("| Site | Persistence | CLIPER | LightGBM | Persistence, worst horizon | CLIPER, 24 h | Band holds |")
-    print("|---" * 7 + "|")
-    for name, result in results.items():
-        rows = result.horizons.values()
-        skills = [*map(result.near, references), min(row["skill_persistence"] for row in rows)]
-        cells = [f"{skill:+.1f} %" for skill in (*skills, result.horizons[1440]["skill_cliper"])]
-        coverage = [row["coverage_pct"] for row in rows]
-        print(f"| {name} | {' | '.join(cells)} | {min(coverage):.0f} to {max(coverage):.0f} % |")
-    near = [row for result in results.values() for horizon, row in result.horizons.items() if horizon <= NEAR_MINUTES]
-    print(f"| **Mean** | {' | '.join(f'**{mean(row[key] for row in near):+.1f} %**' for key in references)} | | | |")
+def row(*cells: object) -> None:
+    print(f"| {' | '.join(f'{cell:+.1f} %' if isinstance(cell, float) else str(cell) for cell in cells)} |")
 
-    print("\n| Site | Training | Backtest | Model file |\n" + "|---" * 4 + "|")
-    for name, result in results.items():
-        print(f"| {name} | {result.training} | {result.backtest} | {result.model_kib:.0f} KiB |")
+
+def head(*cells: str) -> None:
+    print(f"\n| {' | '.join(cells)} |\n{'|---' * len(cells)}|")
+
+
+def near(results: Iterable[Result], key: str) -> float:
+    return mean(row[key] for each in results for horizon, row in each.horizons.items() if horizon <= NEAR_MINUTES)
+
+
+def report(results: dict[str, tuple[Result, Result]]) -> None:
+    def skills(pairs: list[tuple[Result, Result]]) -> list[float]:
+        learning, frozen = zip(*pairs, strict=True)
+        return [*(near(learning, f"skill_{name}") for name in REFERENCES), near(frozen, "skill_lightgbm")]
+
+    head("Site", "Persistence", "CLIPER", "LightGBM", "LightGBM, frozen", "CLIPER, 24 h", "Band holds", "Band's loss")
+    pinball = []
+    for name, (result, _) in results.items():
+        coverage, band = ([r[key] for r in result.horizons.values()] for key in ("coverage_pct", "band_skill_lightgbm"))
+        pinball += band
+        holds = f"{min(coverage):.1f} to {max(coverage):.1f} %"
+        row(name, *skills([results[name]]), result.horizons[1440]["skill_cliper"], holds, -mean(band))
+    row("Mean", *skills(list(results.values())), "", "", -mean(pinball))
+
+    head("Site", "Training", "Backtest", "Backtest, frozen", "Model file")
+    for name, (result, frozen) in results.items():
+        row(name, result.training, result.backtest, frozen.backtest, f"{result.model_kib:.0f} KiB")
+
+    for name, (result, _) in results.items():
+        if OUTSIDE in result.horizons[1440]:
+            head(name, *(f"{horizon} min" for horizon in result.horizons), "Mean")
+            for key in ("skill_lightgbm", OUTSIDE):
+                row(key, *(values := [r[key] for r in result.horizons.values()]), mean(values))
 
 
 if __name__ == "__main__":

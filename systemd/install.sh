@@ -83,7 +83,7 @@ install_service() {
     systemctl daemon-reload
     if [ ! -e "$CONFIG" ]; then
         echo "Installed, but not started: there is no config yet. Next:"
-        echo "  sudo cp /etc/sunahead/config.example.toml $CONFIG    # and edit it"
+        echo "  sudo sunahead init --out $CONFIG"
         echo "  sudo sunahead check --config $CONFIG"
         echo "  sudo systemctl enable --now sunahead"
     elif systemctl enable --quiet sunahead && systemctl restart sunahead; then

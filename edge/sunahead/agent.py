@@ -9,12 +9,15 @@ from sunahead.clock import Clock
 from sunahead.config import Config
 from sunahead.consumers.publisher import Consumers
 from sunahead.forecast import Forecast, Forecaster
+from sunahead.learning.upkeep import Upkeep
 from sunahead.models.configured import Models
 from sunahead.models.model import Model
 from sunahead.mqtt import payloads, status
 from sunahead.mqtt.client import Message
 from sunahead.mqtt.link import FAREWELL_SECONDS, Link
 from sunahead.mqtt.outbox import Outbox
+from sunahead.outside.message import TOPIC as WEATHER
+from sunahead.outside.outlook import Outlook
 from sunahead.readings.store import Store
 from sunahead.sensing import Sensing
 from sunahead.tally import Tally
@@ -43,6 +46,8 @@ class Agent:
         self._config, self._models = config, models
         self._deployment = Deployment(config, models, link, self._store)
         self._answers = Answers(config, link, self._store)
+        self._outlook = Outlook(config.storage_directory)
+        link.subscribe(config.topic(WEATHER))
         self._adopt()
         link.publish(availability(config, online=True))
 
@@ -65,11 +70,16 @@ class Agent:
         """Do all that is due. The interval closes first, so that a forecast at its end includes it."""
         now, monotonic = self._clock.now(), self._clock.monotonic()
         if reading := self._sensing.step(now, monotonic):
-            self._store.add(reading, monotonic)
+            self._store.add(self._outlook.stamp(reading), monotonic)
         self._follow_clock()
         self._outbox.tend(self._sensing.quantities)
         self._store.tend(now, monotonic)
         self._consumers.tend(monotonic, reading)
+        if (weather := self._link.take(self._config.topic(WEATHER))) and self._outlook.take(weather.payload, int(now)):
+            self.hurry()
+        self._outlook.tend(int(now), monotonic)
+        if self._has_issued and self._upkeep.tend(int(now)):  # a model's first forecast does not wait for learning
+            self.hurry()
         self._publish_if_due(now)
         if self._deployment.tend(now, monotonic):
             self._adopt()
@@ -84,6 +94,7 @@ class Agent:
             longest_seconds,
             DRAINING_WAIT_SECONDS if self._outbox.is_draining else LONGEST_WAIT_SECONDS,
             ATTENTIVE_WAIT_SECONDS if monotonic < self._answers.attentive_until else LONGEST_WAIT_SECONDS,
+            0 if self._upkeep.is_behind(int(now)) else LONGEST_WAIT_SECONDS,
             self._sensing.seconds_to_spare(now, monotonic),
             (self._issued_in or 0) + self._config.issue_every_seconds - now,
         )
@@ -92,12 +103,13 @@ class Agent:
     def close(self) -> None:
         """Store the unfinished interval too. What the broker does not take in a moment is sent at the next start."""
         if reading := self._sensing.close():
-            self._store.add(reading, self._clock.monotonic())
+            self._store.add(self._outlook.stamp(reading), self._clock.monotonic())
         deadline = time.monotonic() + FAREWELL_SECONDS
         while self._outbox.is_draining and time.monotonic() < deadline:
             self._outbox.tend(self._sensing.quantities)
             time.sleep(0.005)
         self._store.close()
+        self._outlook.save()
         self._link.publish(availability(self._config, online=False))
 
     def _follow_clock(self) -> None:
@@ -111,14 +123,15 @@ class Agent:
             self.use(self._config, self._models)  # what the forecaster remembers of past days may have moved
 
     def _adopt(self) -> None:
-        self._forecaster = Forecaster(self._config.site, self.model, self._store)
+        self._forecaster = Forecaster(self._config.site, self.model, self._store, self._outlook)
+        self._upkeep, self._has_issued = Upkeep(self._config, self._forecaster, self._store.past), False
         self.hurry()
 
     def _publish_if_due(self, now: float) -> None:
         if (period := floor(now, self._config.issue_every_seconds)) != self._issued_in:
             forecast = self._publish_forecast(int(now))
-            self._issued_in = period
-            self._publish("status", report := self._status(now))
+            self._issued_in, self._has_issued = period, True
+            self._publish("status", report := self._status(now, forecast))
             self._consumers.publish(forecast, report)
 
     def _issue(self, time: int) -> Forecast:
@@ -139,11 +152,11 @@ class Agent:
             self._publish("radiation", payloads.radiation(config.site, model.id, time, estimates))
         return forecast
 
-    def _status(self, now: float) -> dict[str, Any]:
+    def _status(self, now: float, forecast: Forecast) -> dict[str, Any]:
         model, store, link = self.model, self._store, self._link
         return status.payload(
             self._config.site,
-            self._deployment.alerts(),
+            [*self._deployment.alerts(), *self._upkeep.alerts(int(now)), *status.outside_alerts(forecast.basis)],
             time=iso(now),
             version=__version__,
             devices=self._sensing.report(now),
@@ -153,6 +166,8 @@ class Agent:
             | self._deployment.report(),
             mqtt={"waiting": store.unsent, "dropped": store.dropped, "refused": link.refused, "problem": link.problem},
             config={"problem": self.reload_problem},
+            outside_forecast=self._outlook.report(),
+            **self._upkeep.report(),
         )
 
     def _publish(self, name: str, payload: object) -> None:

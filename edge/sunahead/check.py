@@ -16,6 +16,7 @@ from sunahead import sun
 from sunahead.clock import SystemClock
 from sunahead.errors import InputError, SunaheadError
 from sunahead.models import configured
+from sunahead.models.builtin import STARTER
 from sunahead.mqtt.client import Connector, Message
 from sunahead.mqtt.link import Link
 from sunahead.mqtt.status import FINE
@@ -59,8 +60,8 @@ class Installation:
             yield Verdict("ok", f"the pushed model {ledger.pushed[0].id} goes before the config's own{stage}")
             pushed = replace(self._config, model_path=shelf.path_of(ledger.pushed[0].id))
             models = replace(models, power=configured.load(pushed).power)
-        if (power := models.power).family == "persistence":
-            yield Verdict("note", "none yet, so forecasts are clear-sky persistence; train one after two weeks")
+        if (power := models.power).id == STARTER:
+            yield Verdict("note", "none yet, so the starter model forecasts, and learns as it goes")
         else:
             yield Verdict("ok", f"{power.family} {power.id}, trained on data up to {power.training.get('until')}")
             measured = {name for device in self._config.devices for name in device.quantities}

@@ -66,6 +66,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     export = program.command("export", _export, "write the stored readings", "--config roof.toml --out history.csv")
     export.add_argument("--out", type=Path, required=True, metavar="HISTORY", help="CSV; gzipped if it ends in .gz")
 
+    summary = "relay Open-Meteo's weather forecast to the agent"
+    weather = program.command("weather", _weather, summary, "--config roof.toml --every 60")
+    weather.add_argument("--every", type=int, metavar="MINUTES", help="keep running, and fetch this often")
+    weather.add_argument("--url", default="https://api.open-meteo.com/v1/forecast", help="default: %(default)s")
+
     program.command("ha-remove", _ha_remove, "remove the site's device from Home Assistant", "--config roof.toml")
     return program.run(argv)
 
@@ -78,6 +83,9 @@ def _init(arguments: Namespace) -> None:
 
 
 def _run(arguments: Namespace) -> None:
+    from sunahead.lean import import_without_openssl
+
+    import_without_openssl()
     from sunahead.service import Service
 
     logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
@@ -105,6 +113,14 @@ def _watch(arguments: Namespace) -> None:
 
     with suppress(KeyboardInterrupt):
         watch(config.load(arguments.config), arguments.once, arguments.json)
+
+
+def _weather(arguments: Namespace) -> None:
+    from sunahead import config
+    from sunahead.outside.open_meteo import relay
+
+    logging.getLogger("sunahead").addHandler(logging.NullHandler())  # the error says the same
+    relay(config.load(arguments.config), arguments.url, arguments.every)
 
 
 def _ha_remove(arguments: Namespace) -> None:

@@ -24,7 +24,7 @@ SETTLE_SECONDS = 0.2
 CLEAR_SCREEN = "\x1b[H\x1b[2J"
 CURVES = ("power_w", "p10_w", "p90_w")
 OFFLINE = "The agent is offline; this is the last forecast that it made."
-METHODS = {"persistence": "clear-sky persistence", "starter": "the starter model"}
+METHODS = {"starter": "the starter model"}
 READINGS = {"fresh": "fresh readings", "stale": "stale readings", "none": "no daylight readings yet"}
 
 

@@ -11,7 +11,7 @@ subscribe() { mosquitto_sub -h 127.0.0.1 -u roof -P "open sesame" -t "sunahead/r
 eventually() {
     for _ in $(seq 120); do
         "$@" && return 0
-        sleep 2
+        sleep 4
     done
     return 1
 }

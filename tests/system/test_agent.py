@@ -126,10 +126,10 @@ def test_without_devices_it_forecasts_and_a_late_subscriber_sees_that(config, br
         assert (second.returncode, b"another agent is running" in second.stderr) == (1, True)
 
         screen = sunahead("watch", "--config", config, "--once")
-        assert "clear-sky persistence on no daylight readings yet" in screen
+        assert "the starter model on no daylight readings yet" in screen
         assert "━" in screen
         assert "logger: no_port" in screen
-        assert json.loads(sunahead("watch", "--config", config, "--once", "--json"))["model"] == "persistence"
+        assert json.loads(sunahead("watch", "--config", config, "--once", "--json"))["model"] == "starter"
 
 
 def test_watch_says_why_nothing_comes(config, broker, sunahead, monkeypatch):

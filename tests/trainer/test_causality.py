@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sunahead.forecast import Forecaster
-from sunahead.models.builtin import persistence
+from sunahead.models.builtin import starter
 from sunahead.readings.series import Series
 from sunahead.times import DAY, HOUR, MINUTE
 from sunahead_trainer.evaluation.backtest import backtest
@@ -15,8 +15,8 @@ from support.sites import SITE, TRAINED_UNTIL, changed, only, save, scrambled_af
 STEP = 15 * MINUTE
 
 
-def forecasts_until(model, series, time):
-    result = backtest(SITE, model, series, TRAINED_UNTIL, STEP, [15, 45, 240, 1440], silent)
+def forecasts_until(model, series, time, learn=True):
+    result = backtest(SITE, model, series, TRAINED_UNTIL, STEP, [15, 45, 240, 1440], silent, learn)
     table = np.column_stack([result.issued, result.start, result.power_w, result.p10_w, result.p90_w])
     return table[result.issued <= time], table[result.issued > time]
 
@@ -25,7 +25,7 @@ def forecasts_until(model, series, time):
 @pytest.mark.parametrize("shift", [0, 2 * MINUTE], ids=["aligned", "rows straddle the slots"])
 @pytest.mark.parametrize("builtin", [False, True])
 def test_changing_all_later_data_leaves_earlier_forecasts_alone(trained, series, tmp_path, hours, shift, builtin):
-    model = persistence(SITE, STEP) if builtin else trained.model
+    model = starter(SITE, trained.model.timing, series.measured()) if builtin else trained.model
     time = TRAINED_UNTIL + 2 * DAY + int(hours * HOUR)
     series = Series(series.start + shift, series.end + shift, series.columns).between(time - 5 * DAY, time + 3 * DAY)
     # A gap that is still open at the time is where filling would be tempted to look ahead.
@@ -42,7 +42,7 @@ def test_changing_all_later_data_leaves_earlier_forecasts_alone(trained, series,
 
 
 def test_a_backtest_equals_forecasts_issued_one_by_one_from_the_past_alone(trained, series):
-    table = np.concatenate(forecasts_until(trained.model, series, 0))
+    table = np.concatenate(forecasts_until(trained.model, series, 0, learn=False))
     for issued, start, *watts in table[np.random.default_rng(0).choice(len(table), 40)]:
         forecast = Forecaster(SITE, trained.model, series.between(0, int(issued))).issue(int(issued), STEP, 300)
         slot = forecast.start.tolist().index(start)

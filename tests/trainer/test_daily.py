@@ -98,7 +98,7 @@ def test_an_agent_with_such_a_model_publishes_the_day(model_path, series, broker
     assert first["yesterday"] is None
     assert last["yesterday"]["temp_max_c"] == series.between(0, START + 23 * HOUR)["temp_air_c"].max()
     assert 0 < last["yesterday"]["radiation_mj_m2"] < 28
-    assert subscriber.payloads("forecast")[-1]["model"] == "persistence"
+    assert subscriber.payloads("forecast")[-1]["model"] == "starter"
 
 
 @pytest.mark.parametrize(

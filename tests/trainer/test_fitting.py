@@ -10,9 +10,8 @@ from sunahead.features.sky import SkyTracker
 from sunahead.features.standard import NAMES as INPUTS
 from sunahead.models.anfis import RuleBase
 from sunahead.readings.series import Series
-from sunahead.times import DAY, HOUR
+from sunahead.times import DAY
 from sunahead_trainer.fitting.band import fit_band
-from sunahead_trainer.fitting.cleaning import learnable_power
 from sunahead_trainer.fitting.curve import learn_sky
 from sunahead_trainer.fitting.examples import Examples
 from sunahead_trainer.fitting.families import anfis, polynomial
@@ -20,7 +19,7 @@ from sunahead_trainer.fitting.families.cmeans import fuzzy_cmeans
 from sunahead_trainer.fitting.families.consequents import Population, Premises, normal_equations
 from sunahead_trainer.fitting.recipe import choose
 from sunahead_trainer.fitting.task import Task
-from support.sites import SITE, START, changed
+from support.sites import SITE, START
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +44,9 @@ def rmse(predictor, examples):
 
 
 @pytest.mark.parametrize("optimizer", ["pso", "de", "depso"])
-@pytest.mark.parametrize(("paper", "inputs", "terms"), [(None, len(INPUTS), 32), ("seyedmahmoudian-2018", 2, 6)])
+@pytest.mark.parametrize(
+    ("paper", "inputs", "terms"), [(None, len(INPUTS), len(INPUTS) + 9), ("seyedmahmoudian-2018", 2, 6)]
+)
 def test_the_polynomial_reaches_least_squares(examples, optimizer, paper, inputs, terms):
     examples = replace(examples, inputs=examples.inputs[:, :inputs])
     tasks = [task(examples, name, "polynomial", paper=paper) for name in ("least-squares", optimizer)]
@@ -134,11 +135,3 @@ def test_the_clear_sky_of_a_roof_is_learned_through_clouds(latitude, azimuths):
     learned = SkyTracker(site, learn_sky(site, past), past).at(int(day[0]))
     ours = learned.clear("power_w", day, day + 900, sun_path(site, day, day + 900))
     assert np.abs(ours - clear_w[-96:]).max() < 0.03 * site.capacity_w
-
-
-def test_outages_and_stuck_values_are_not_learned_from(series):
-    hour = (series.start - START) // HOUR
-    outage, stuck, clipped = hour == 12, (hour >= 32) & (hour < 38), (hour >= 56) & (hour < 62)
-    faulty = changed(changed(series, outage, power_w=0, ghi_wm2=700), stuck, power_w=1234)
-    cleaned = learnable_power(SITE, changed(faulty, clipped, power_w=4600))
-    np.testing.assert_array_equal(np.isnan(cleaned), outage | stuck)

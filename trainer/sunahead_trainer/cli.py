@@ -78,7 +78,7 @@ def _backtest(program: Program) -> None:
     add("--from", dest="since", type=flags.day, required=True, metavar="DATE", help="the first day (UTC)")
     add("--out", type=Path, required=True, metavar="FORECASTS", help="the CSV to write")
     add("--horizons", type=flags.horizons, metavar="15,60,...", help="minutes; default: one step to 24 h")
-    add("--frozen", action="store_true", help="hold the fitted parameters still")
+    add("--frozen", action="store_true", help="do not learn from the days as they pass")
     add("--report", type=Path, metavar="PAGE.html", help="also write a page of scores and plots")
 
 

@@ -1,6 +1,5 @@
 """`sunahead ha-remove`: take the site's device out of Home Assistant, with or without an agent."""
 
-import time
 from contextlib import closing
 
 from sunahead.config import Config
@@ -8,8 +7,9 @@ from sunahead.consumers import home_assistant
 from sunahead.errors import SunaheadError
 from sunahead.mqtt.client import Connector, Message
 from sunahead.mqtt.link import Link
+from sunahead.mqtt.settling import settle
 
-PATIENCE_SECONDS = 10.0
+FAILURE = "the device was not removed"
 
 
 def remove(config: Config) -> None:
@@ -18,25 +18,13 @@ def remove(config: Config) -> None:
         # The device goes first, or its entities would try to read the empty messages.
         for topic in (discovery, *map(config.topic, home_assistant.TOPICS)):
             link.publish(Message(topic, b"", retain=True))
-        _settle(config, link)
-        link.subscribe(discovery)  # MQTT 3.1.1 reports no refusal, so look
-        _settle(config, link)
+        settle(config, link, FAILURE)
+        # MQTT 3.1.1 reports no refusal, so look. The broker answers in order, so one more message is the wait.
+        link.subscribe(discovery)
+        link.publish(Message(topic, b"", retain=True))
+        settle(config, link, FAILURE)
         if (left := link.take(discovery)) and left.payload:
-            raise _failure(config, f"still holds {discovery}; check its access rules")
+            raise SunaheadError(f"{FAILURE}: the broker still holds {discovery}; check its access rules")
     print(f"Cleared {discovery}, which removes the device from Home Assistant.")
     if "home_assistant" in config.consumers:
         print(f"The agent will announce it again, unless {config.path} has home_assistant = false under [consumers].")
-
-
-def _settle(config: Config, link: Link) -> None:
-    """A broker answers in order, so once it has taken one more message it has dealt with all before it."""
-    delivered, deadline = link.delivered, time.monotonic() + PATIENCE_SECONDS
-    link.publish(Message(config.topic("check"), b""))
-    while link.delivered == delivered and not link.problem and time.monotonic() < deadline:
-        time.sleep(0.02)
-    if (problem := link.problem) or link.delivered == delivered:
-        raise _failure(config, problem or "does not answer; check host and port")
-
-
-def _failure(config: Config, problem: str) -> SunaheadError:
-    return SunaheadError(f"the device was not removed: broker {config.broker.host}:{config.broker.port}: {problem}")

@@ -69,7 +69,8 @@ class Learner:
         self._apply(with_shade=True)
 
     def is_behind(self, time: int) -> bool:
-        return day_start(self._site, time) != self.memory.until and not 0 <= self.memory.until - time <= 2 * DAY
+        """Or far ahead, after the clock has been wrong."""
+        return not day_start(self._site, time) <= self.memory.until <= time + 2 * DAY
 
     def learn(self, time: int) -> bool:
         """Take the next day that has readings, if one has ended by that time. Returns whether there was one."""

@@ -2,11 +2,10 @@
 
 import os
 import socket
-import ssl
 from dataclasses import dataclass
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from paho.mqtt.client import Client, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
@@ -16,6 +15,9 @@ from paho.mqtt.properties import Properties
 from sunahead.config import Broker
 from sunahead.errors import InputError
 from sunahead.files import read_text
+
+if TYPE_CHECKING:
+    import ssl
 
 KEEPALIVE_SECONDS = 30
 UNSUPPORTED_VERSION = 132
@@ -112,7 +114,9 @@ class Connector:
         return client
 
 
-def _tls_context(broker: Broker) -> ssl.SSLContext:
+def _tls_context(broker: Broker) -> "ssl.SSLContext":
+    import ssl
+
     path = broker.ca_file
     try:
         context = ssl.create_default_context(cafile=path)

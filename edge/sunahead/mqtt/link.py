@@ -42,7 +42,12 @@ class _Subscribe:
     topic: str
 
 
-_Event = _Subscribe | Message | Answered | Acknowledged | Received | Closed | _Stop
+@dataclass(frozen=True)
+class _Flush:
+    done: threading.Event
+
+
+_Event = _Flush | _Subscribe | Message | Answered | Acknowledged | Received | Closed | _Stop
 
 
 class Link:
@@ -60,6 +65,7 @@ class Link:
     ) -> None:
         self._connector, self._subscriptions, self._on_message = connector, list(subscriptions), on_message
         self._inbox: dict[str, Message] = {}
+        self._flushes: list[threading.Event] = []
         self._unscreened: set[str] = set()
         self._address = f"{connector.broker.host}:{connector.broker.port}"
         self._events: SimpleQueue[_Event] = SimpleQueue()
@@ -90,6 +96,14 @@ class Link:
     def take(self, topic: str) -> Message | None:
         """The latest message on a topic, once. Messages wait here if there is no `on_message`."""
         return self._inbox.pop(topic, None)
+
+    def flush(self) -> threading.Event:
+        """Set once the broker has answered all the retained messages so far."""
+        self._events.put(flush := _Flush(threading.Event()))
+        return flush.done
+
+    def refuses(self, topic: str) -> bool:
+        return topic in self._refused_topics
 
     def is_alive(self) -> bool:
         """A broker that is down does not count against it."""
@@ -143,8 +157,12 @@ class Link:
                     self._keep(event)
                     if event.retain and self.online.is_set():
                         self._send(client, event)
+                case _Flush():
+                    self._flushes.append(event.done)
                 case _Stop():
                     self._stopping, give_up_at = True, time.monotonic() + FAREWELL_SECONDS
+            while self._flushes and self.online.is_set() and not self._in_flight:
+                self._flushes.pop().set()
             # paho's own thread can die and leave the client looking connected. Only acknowledgements prove it.
             if self._beat_at >= give_up_at or (self._in_flight and self._beat_at - self._heard_at > UNANSWERED_SECONDS):
                 break
@@ -200,6 +218,8 @@ class Link:
                 self._keep(event)
             elif isinstance(event, _Subscribe) and event.topic not in self._subscriptions:
                 self._subscriptions.append(event.topic)
+            elif isinstance(event, _Flush):
+                self._flushes.append(event.done)
             self._stopping = isinstance(event, _Stop)
 
     def _next_event(self, deadline: float) -> _Event | None:

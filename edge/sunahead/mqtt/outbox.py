@@ -20,7 +20,7 @@ class Outbox:
 
     @property
     def is_draining(self) -> bool:
-        return bool(self._store.unsent) and self._link.online.is_set() and not self._link.problem
+        return bool(self._store.unsent) and self._link.online.is_set() and not self._link.refuses(self._topic)
 
     def tend(self, quantities: Sequence[str]) -> None:
         for _ in range(self._link.delivered - self._delivered):

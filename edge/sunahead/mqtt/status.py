@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from sunahead.forecast import Basis
 from sunahead.mqtt.payloads import SCHEMA
 from sunahead.site import Site
 
@@ -20,9 +21,17 @@ def payload(site: Site, alerts: Iterable[tuple[str, str]] = (), **parts: Any) ->
         ),
         *(
             (f"{part}_problem", parts[part]["problem"])
-            for part in ("store", "mqtt", "config")
+            for part in ("store", "mqtt", "config", "outside_forecast")
             if parts[part]["problem"]
         ),
         *(("store_damaged", f"a damaged database was set aside in {name}") for name in parts["store"]["set_aside"]),
     ]
     return {"schema": SCHEMA, "site": site.id, "alerts": [{"name": n, "text": text} for n, text in problems], **parts}
+
+
+def outside_alerts(basis: Basis) -> list[tuple[str, str]]:
+    if basis.outside_forecast not in ("stale", "absent"):
+        return []
+    return [
+        ("outside_forecast_missing", f"the outside forecast is {basis.outside_forecast}, so only local inputs are used")
+    ]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from sunahead import sun
+from sunahead.quantities import OUTSIDE_FORECAST
 from sunahead.readings.series import Reading
 from sunahead.site import Site
 
@@ -33,6 +34,7 @@ class Entry:
         if shift := round((setting.offset - self.doubt.offset) / length) * length:
             start, end = old.start + shift, old.end + shift
             still_night = old.night_zero and bool(sun.is_down(site, start, end))
-            values = {q: v for q, v in old.values.items() if q != "power_w" or old.night_zero == still_night}
+            misdated = (*OUTSIDE_FORECAST, *["power_w"] * (old.night_zero != still_night))
+            values = {name: value for name, value in old.values.items() if name not in misdated}
             self.reading = Reading(start, end, values, still_night)
         self.doubt = None if setting.trusted else Setting(setting.boot, self.doubt.offset + shift, trusted=False)

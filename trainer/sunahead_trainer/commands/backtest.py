@@ -14,12 +14,12 @@ from sunahead.times import DAY, MINUTE, floor, iso
 from sunahead_trainer import daily
 from sunahead_trainer.commands.common import choose_horizons, describe_days, read_days, read_history, span, write_page
 from sunahead_trainer.evaluation.backtest import backtest
-from sunahead_trainer.evaluation.scores import score
+from sunahead_trainer.evaluation.scores import score_on
 from sunahead_trainer.evaluation.study import Entry, Study, entry_of, truth_of
+from sunahead_trainer.fitting.fit import timing_for
+from sunahead_trainer.history.load import History
 from sunahead_trainer.progress import bars
 from sunahead_trainer.report import tables, terminal
-
-STARTER = "starter"
 
 
 def run(arguments: Namespace) -> None:
@@ -27,12 +27,18 @@ def run(arguments: Namespace) -> None:
     check_output(arguments.out, arguments.history, config.path, path)
     if arguments.report:
         check_output(arguments.report, arguments.history, config.path, path, arguments.out)
-    is_starter = arguments.model == STARTER
-    model = builtin.persistence(config.site, config.step_seconds) if is_starter else file.load(path, config.site)
-    if iso(arguments.since) < (trained_until := str(model.training.get("until", ""))):
+    stored = None if arguments.model == builtin.STARTER else file.load(path, config.site)
+    if iso(arguments.since) < (trained_until := str(stored.training.get("until", "")) if stored else ""):
         print(f"The model was trained on data up to {trained_until}, so scores before then flatter it.")
 
-    study = _daily(arguments, config, model) if isinstance(model, DailyModel) else _power(arguments, config, model)
+    model: Model | DailyModel
+    if isinstance(stored, DailyModel):
+        model, study = stored, _daily(arguments, config, stored)
+    else:
+        history = read_history(arguments.history, config.site, arguments)
+        timing = timing_for(history.series, config.step_seconds)
+        model = stored or builtin.starter(config.site, timing, history.series.measured())
+        study = _power(arguments, config, model, history)
     if not len(study.truth.rows):
         print("No slot has both daylight and measured power, so there is nothing to score or report.")
     elif arguments.report:
@@ -45,10 +51,9 @@ def run(arguments: Namespace) -> None:
         write_page(Study(study.site, study.truth, study.methods, facts), arguments.report)
 
 
-def _power(arguments: Namespace, config: Config, model: Model) -> Study:
+def _power(arguments: Namespace, config: Config, model: Model, history: History) -> Study:
     site, step = config.site, config.step_seconds
     horizons = choose_horizons(arguments.horizons, step)
-    history = read_history(arguments.history, site, arguments)
     series = history.series
     if arguments.since >= series.end[-1]:
         raise InputError(f"{arguments.history}: ends at {iso(series.end[-1])}; choose an earlier --from")
@@ -56,15 +61,14 @@ def _power(arguments: Namespace, config: Config, model: Model) -> Study:
         print(f"  each slot is scored against its whole {row // MINUTE}-minute row; a longer step_minutes is fairer")
 
     since = max(arguments.since, floor(series.start[0], DAY))
-    result = backtest(site, model, series, since, step, horizons, bars)
+    result = backtest(site, model, series, since, step, horizons, bars, learn=config.learn and not arguments.frozen)
     with replacing(arguments.out) as out:
         result.write_csv(out)
     print(f"Wrote {len(result.start):,} forecasts to {arguments.out}\n")
-    if scores := score(site, series, result):
-        terminal.show(tables.of_scores(scores), f"Model {model.id}, from {iso(since)[:10]}")
     truth = truth_of(site, series, result)
-    label = "built-in model" if model.family == "persistence" else f"{model.family} model"
-    return Study(site, truth, [entry_of(label, result, truth)], history.facts())
+    if scores := score_on(site, truth, result):
+        terminal.show(tables.of_scores(scores), f"Model {model.id}, from {iso(since)[:10]}")
+    return Study(site, truth, [entry_of(f"{model.family} model", result, truth)], history.facts())
 
 
 def _daily(arguments: Namespace, config: Config, model: DailyModel) -> Study:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from sunahead.readings.series import Series
 from sunahead.site import Site
 from sunahead_trainer.evaluation.backtest import Backtest
-from sunahead_trainer.evaluation.study import CLIPER, truth_of
+from sunahead_trainer.evaluation.study import CLIPER, Truth, truth_of
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,10 @@ class Score:
 
 
 def score(site: Site, history: Series, result: Backtest) -> list[Score]:
-    truth = truth_of(site, history, result)
+    return score_on(site, truth_of(site, history, result), result)
+
+
+def score_on(site: Site, truth: Truth, result: Backtest) -> list[Score]:
     power, low, high = (values[truth.rows] for values in (result.power_w, result.p10_w, result.p90_w))
     inside = (low <= truth.observed) & (truth.observed <= high)
     scores = []

@@ -34,7 +34,7 @@ def learn_sky(site: Site, history: Series, outside_forecast: bool = False) -> Sk
 
     counts = {name: int((column > 0).sum()) for name, column in values.items()}
     sensors = [name for name in IRRADIANCES if counts[name] > 0.3 * counts["power_w"]][:1]
-    names = ("power_w", *sensors, *[OUTSIDE_LIGHT] * (outside_forecast and counts[OUTSIDE_LIGHT] > 0))
+    names = ("power_w", *sensors, *[OUTSIDE_LIGHT] * outside_forecast)
     sky = replace(sky, climates={name: _flat_climate(values[name], sky.shape(name, path)) for name in names})
     return replace(sky, shade=_learn_shade(site, history, sky))
 

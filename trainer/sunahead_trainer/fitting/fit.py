@@ -8,6 +8,7 @@ import numpy as np
 from sunahead.arrays import Floats, or_else
 from sunahead.features.inputs import sensors_for
 from sunahead.features.situation import Observer, Timing
+from sunahead.features.sky import OUTSIDE_LIGHT
 from sunahead.models import builtin
 from sunahead.models.file import LIMIT_BYTES
 from sunahead.models.model import Anchor, Model, Scaler
@@ -66,6 +67,8 @@ def timing_for(history: Series, step_seconds: int) -> Timing:
 def fit(site: Site, history: Series, step_seconds: int, recipe: Recipe, progress: Progress) -> Fitted:
     """The papers predict hourly means of power itself. Without one, the target is the clear-sky index."""
     rng, names = np.random.default_rng(recipe.seed), choose_inputs(site, history, recipe)
+    if recipe.outside_forecast and not (history[OUTSIDE_LIGHT] > 0).any():
+        raise UnfitHistoryError(f"has no values of {OUTSIDE_LIGHT}; leave out --outside-forecast")
     unit_w, sky = site.capacity_w if recipe.paper else None, learn_sky(site, history, recipe.outside_forecast)
     observer = Observer(site, sky, timing_for(history, HOUR if unit_w else step_seconds), history)
     columns = names + refinement.INPUTS * recipe.outside_forecast

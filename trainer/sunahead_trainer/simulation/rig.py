@@ -81,8 +81,10 @@ class Rig:
                     "path": config.model_path and config.model_path.absolute(),
                     "radiation_path": config.radiation_model_path,
                     "trusted_keys": config.trusted_keys,
+                    "learn": config.learn,
                 },
             ),
+            ("[consumers]", {"home_assistant": False}),
             ("[mqtt]", asdict(config.broker) | {"prefix": f"{config.broker.prefix}-simulated"}),
         ]
         for name, pty, form, keys in devices:

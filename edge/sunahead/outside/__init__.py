@@ -1,0 +1,1 @@
+"""An outside weather forecast: taking one in, and fetching one."""

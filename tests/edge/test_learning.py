@@ -1,0 +1,214 @@
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sunahead import sun
+from sunahead.errors import SunaheadError
+from sunahead.features.clearsky import single_plane, sun_path
+from sunahead.features.climate import day_start
+from sunahead.features.screen import learnable_power
+from sunahead.features.situation import Timing
+from sunahead.features.sky import SkyTracker
+from sunahead.forecast import Forecaster
+from sunahead.learning import learner as learning
+from sunahead.learning import refit
+from sunahead.learning.learner import Learner
+from sunahead.models.builtin import guessed_sky, starter
+from sunahead.readings.database import Database
+from sunahead.readings.entry import Entry
+from sunahead.readings.series import Series
+from sunahead.times import DAY, HOUR, MINUTE, from_iso
+from sunahead_trainer.evaluation.backtest import backtest
+from sunahead_trainer.fitting.curve import learn_sky
+from sunahead_trainer.progress import silent
+from support.brokers import Subscriber
+from support.consumers import schema
+from support.life import Life
+from support.needs import eventually
+from support.sites import SITE, START, TRAINED_UNTIL, changed, without
+
+STEP = 15 * MINUTE
+END = START + 60 * DAY
+
+
+def taught(model, series, until=END, **options):
+    learner = Learner(forecaster := Forecaster(SITE, model, series), series, **options)
+    while learner.is_behind(until):
+        learner.learn(until)
+    return learner, forecaster
+
+
+def with_each_anchor(model, change):
+    return replace(model, training={}, anchors=tuple(map(change, model.anchors)))
+
+
+def too_high(model):
+    def change(anchor):
+        shared = anchor.predictor.shared
+        return replace(anchor, predictor=replace(anchor.predictor, shared=np.append(shared[:-1], shared[-1] + 0.15)))
+
+    return with_each_anchor(model, change)
+
+
+def one_hour(learner):
+    return next(row for row in learner.report()["accuracy"]["horizons"] if row["horizon_minutes"] == 60)
+
+
+def test_a_model_that_is_always_too_high_learns_better(trained, series):
+    recent = series.between(END - 30 * DAY, END)
+    learned, frozen = (taught(too_high(trained.model), recent, adapts=adapts)[0] for adapts in (True, False))
+    assert (learned.report()["learning"], frozen.report()["learning"]["state"]) == (
+        {"state": "learning", "days": 30},
+        "off",
+    )
+    assert abs(one_hour(learned)["bias_pct"]) < 0.65 * one_hour(frozen)["bias_pct"]
+    assert one_hour(learned)["rmse_pct"] < one_hour(frozen)["rmse_pct"]
+
+
+def test_a_band_that_is_too_narrow_widens(trained, series):
+    narrow = with_each_anchor(
+        trained.model, lambda a: replace(a, band=replace(a.band, coefficients=0.5 * a.band.coefficients))
+    )
+    learned, frozen = (taught(narrow, series.between(END - 35 * DAY, END), adapts=a)[0] for a in (True, False))
+    assert one_hour(frozen)["coverage_pct"] < 62
+    assert one_hour(learned)["coverage_pct"] == pytest.approx(80, abs=9)
+
+
+def test_a_change_that_does_worse_is_set_aside_and_is_bounded(trained, series, monkeypatch):
+    real = refit.change
+    monkeypatch.setattr(learning.refit, "change", lambda sums, count, lead, _: -real(sums, count, lead, 1e3))
+    model = too_high(trained.model)
+    learner, forecaster = taught(model, series.between(END - 6 * DAY, END))
+    assert learner.report()["learning"]["state"] == "set_aside"
+    assert [anchor.predictor for anchor in forecaster.model.anchors] == [anchor.predictor for anchor in model.anchors]
+
+    design, sums = np.random.default_rng(0).normal(size=(500, 4)), np.zeros(refit.sums_size(4), np.float32)
+    refit.add(sums, design, 50 * design[:, 0], np.ones(500))
+    assert np.sqrt(np.mean((design @ real(sums, 4, 15, 1)) ** 2)) == pytest.approx(refit.LARGEST_CHANGE, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"power_w": 0},
+        {"power_w": 777},
+        {"curtailed": 0.2},
+        {"power_w": "a twentieth", "temp_air_c": -4},
+    ],
+    ids=["outage", "stuck", "curtailed", "snow"],
+)
+def test_nothing_is_learned_from_spoiled_days(trained, series, fault):
+    series = Series(series.start, series.end, {**series.columns, "curtailed": np.zeros(len(series))})
+    fault = {name: series[name] / 20 if value == "a twentieth" else value for name, value in fault.items()}
+    spoiled, until = changed(series, series.start >= TRAINED_UNTIL, **fault), TRAINED_UNTIL + 3 * DAY
+    learner, forecaster = taught(trained.model, spoiled, until)
+    assert learner.report()["learning"] == {"state": "waiting", "days": 0}
+    assert not any(array.any() for name, array in learner.memory.arrays.items() if name != "scores")
+    absent = SkyTracker(SITE, trained.model.sky, changed(spoiled, series.start >= TRAINED_UNTIL, power_w=np.nan))
+    found, expected = (each.at(until).climates["power_w"] for each in (forecaster.observer.skies, absent))
+    np.testing.assert_array_equal([found.clear, found.usual], [expected.clear, expected.usual])
+
+
+def test_outages_and_stuck_values_are_left_out_and_clipping_is_not(series):
+    hour = (series.start - START) // HOUR
+    outage, stuck, clipped = hour == 12, (hour >= 32) & (hour < 38), (hour >= 56) & (hour < 62)
+    faulty = changed(changed(series, outage, power_w=0, ghi_wm2=700), stuck, power_w=1234)
+    cleaned = learnable_power(SITE, changed(faulty, clipped, power_w=3600))
+    np.testing.assert_array_equal(np.isnan(cleaned), outage | stuck)
+
+
+def test_curtailed_power_is_not_taken_for_cloud(trained, series):
+    noon = TRAINED_UNTIL + 5 * DAY + 12 * HOUR
+    series = changed(series, series.end > noon - HOUR, ghi_wm2=800 + np.arange(len(series)) % 7, power_w=300)
+    marked = Series(series.start, series.end, {**series.columns, "curtailed": 1.0 * (series.end > noon - HOUR)})
+    told, untold = (Forecaster(SITE, trained.model, each).issue(noon, STEP, 300) for each in (marked, series))
+    assert told.power_w[0] > 2500 > 1.5 * untold.power_w[0]
+    assert told.basis.sensors_missing == ()
+
+
+def test_a_winter_shadow_is_expected_when_the_sun_returns_to_it():
+    start = from_iso("2025-10-20") + np.arange(0, 125 * DAY, 1800)
+    path = sun_path(SITE, start, start + 1800)
+    east, _, up = path.mean(axis=1)
+    in_shadow = (np.abs(east - 0.35) < 0.15) & (up < 0.36)
+    power_w = 4000 * single_plane(35, 180).along(path) * np.where(in_shadow, 0.3, 1)
+    history, day = Series(start, start + 1800, {"power_w": power_w}), slice(-48, None)
+    sky = learn_sky(SITE, history.between(0, from_iso("2025-12-21")))
+    assert in_shadow[-48 * 25 :].any()
+    assert not in_shadow[day].any()
+
+    def error(sky):
+        """The shadow has just gone, so the trailing weeks still have it."""
+        clear_w = SkyTracker(SITE, sky, history).at(int(start[-48])).clear("power_w", start, start + 1800, path)
+        return np.abs(clear_w - power_w)[day].max()
+
+    assert error(sky) < 0.85 * error(replace(sky, shade=guessed_sky(SITE).shade))
+
+
+def test_the_starter_finds_a_shadow_by_itself(series):
+    hour = series.start % DAY / HOUR
+    shaded = changed(without(series, "ghi_wm2"), (hour >= 14) & (hour < 16), power_w=0.3 * series["power_w"])
+    model = starter(SITE, Timing.of(STEP, 300), shaded.measured())
+    learner, forecaster = taught(model, shaded.between(END - 22 * DAY, END))
+    shade = forecaster.observer.skies.at(END).shade.on(SITE, np.array([day_start(SITE, END)]))[0]
+    assert shade[29] < 0.7 * shade[22]
+    assert one_hour(learner)["skill_persistence_pct"] > 0
+
+
+def test_a_lost_string_is_followed_in_days_with_a_pyranometer(trained, series):
+    halved = changed(series, series.start >= END - 3 * DAY, power_w=series["power_w"] / 2)
+    whole, half = (SkyTracker(SITE, trained.model.sky, each).at(END) for each in (series, halved))
+    assert (whole.yield_share, half.yield_share) == pytest.approx((1, 0.5), abs=0.06)
+    assert half.climates["power_w"].clear[24] == pytest.approx(whole.climates["power_w"].clear[24] / 2, rel=0.1)
+
+
+def test_what_was_learned_comes_back_whole_or_not_at_all(trained, series, tmp_path):
+    learner, _ = taught(trained.model, series, TRAINED_UNTIL + 2 * DAY)
+    learner.memory.write(path := tmp_path / "learned.bin")
+    fresh = Learner(Forecaster(SITE, trained.model, series), series).memory
+    back = fresh.stored(path)
+    assert back.until == TRAINED_UNTIL + 2 * DAY
+    assert all(np.array_equal(back[name], array) for name, array in learner.memory.arrays.items())
+    assert Learner(Forecaster(SITE, too_high(trained.model), series), series).memory.stored(path) is None
+    whole = path.read_bytes()
+    for damaged in (b"", b"[]\n", whole[:-5], whole[:-9] + b"x" + whole[-8:], whole.replace(b'sion": 1', b'sion": 2')):
+        path.write_bytes(damaged)
+        with pytest.raises(SunaheadError, match="learned anew"):
+            fresh.stored(path)
+
+
+def test_the_agent_learns_as_the_backtest_does_through_restarts(trained, series, site_folder, broker, tmp_path):
+    model = f'[model]\npath = "{site_folder / "model.json"}"'
+    with Subscriber(broker.port) as subscriber, closing(Life(tmp_path, broker.port, TRAINED_UNTIL, more=model)) as life:
+        done = 0
+        for days in (3, 4, 8):
+            life.stop()
+            life.clock.truth = now = TRAINED_UNTIL + days * DAY + 10 * HOUR
+            with closing(Database(life.config.storage_directory)) as database:
+                database.add(Entry(reading, sent=True) for reading in series.between(done, now))
+            done = now
+            life.start()
+            resumed_days = life.agent._upkeep.report()["learning"]["days"]
+            for _ in range(4):
+                life.agent.step()
+        status = eventually(lambda: [s for s in subscriber.payloads("status") if s["learning"]["days"] == 8])[-1]
+        slot = subscriber.payloads("forecast")[-1]["slots"][3]
+
+    assert (resumed_days, status["learning"]["state"] in ("learning", "set_aside")) == (4, True)
+    schema("status").validate(status)
+    assert [row["horizon_minutes"] for row in status["accuracy"]["horizons"]] == [15, 30, 60, 120, 240, 1440]
+    found = []
+    for learn in (True, False):
+        result = backtest(SITE, trained.model, series, now, STEP, [60], silent, learn)
+        found.append([column[result.issued == now][0] for column in (result.power_w, result.p10_w, result.p90_w)])
+    assert [slot["power_w"], slot["p10_w"], slot["p90_w"]] == pytest.approx(found[0], abs=0.06)
+    assert np.abs(np.subtract(*found)).max() > 1
+
+
+def test_a_clock_that_was_years_ahead_does_not_stop_learning(trained, series):
+    learner, _ = taught(trained.model, series, TRAINED_UNTIL + 900 * DAY)
+    for day in (1, 2, 2):
+        learner.learn(TRAINED_UNTIL + day * DAY + HOUR)
+    assert (learner.report()["learning"]["days"], sun.elevation_deg(SITE, learner.memory.until) < 0) == (1, True)
