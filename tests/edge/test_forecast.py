@@ -64,7 +64,7 @@ def test_stale_readings_give_the_forecast_that_they_gave_when_fresh(trained, ser
 
 
 def test_an_agent_that_is_off_every_night_forecasts_the_same(trained, series):
-    dawn, power = NOON - 7 * HOUR, without(series, "temp_air_c", "humidity_pct")
+    dawn, power = NOON - 7 * HOUR, without(series, *(set(series.columns) - {"power_w", "ghi_wm2"}))
     by_day = issue(trained.model, only(power, ~sun.is_down(SITE, series.start, series.end)), dawn)
     assert by_day.basis.readings == "fresh"
     np.testing.assert_allclose(by_day.power_w, issue(trained.model, power, dawn).power_w)

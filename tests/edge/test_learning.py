@@ -132,7 +132,7 @@ def test_a_winter_shadow_is_expected_when_the_sun_returns_to_it():
     start = from_iso("2025-10-20") + np.arange(0, 125 * DAY, 1800)
     path = sun_path(SITE, start, start + 1800)
     east, _, up = path.mean(axis=1)
-    in_shadow = (np.abs(east - 0.35) < 0.15) & (up < 0.36)
+    in_shadow = (np.abs(east - 0.35) < 0.15) & (up > 0) & (up < 0.36)
     power_w = 4000 * single_plane(35, 180).along(path) * np.where(in_shadow, 0.3, 1)
     history, day = Series(start, start + 1800, {"power_w": power_w}), slice(-48, None)
     sky = learn_sky(SITE, history.between(0, from_iso("2025-12-21")))

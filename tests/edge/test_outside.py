@@ -89,7 +89,8 @@ def test_the_agent_uses_it_as_the_backtest_does_and_falls_back_when_it_is_stale(
 
     outlook = Outlook(tmp_path)
     np.testing.assert_array_equal(issue().power_w, used.power_w)
-    assert not outlook.take(sent, later := NOON + 31 * HOUR)
+    later = NOON + 31 * HOUR
+    assert not outlook.take(sent, later)
     stale = issue(later, foretold)
     assert (stale.basis.outside_forecast, outlook.report()["state"]) == ("stale", "stale")
     np.testing.assert_array_equal(
