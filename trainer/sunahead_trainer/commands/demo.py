@@ -136,7 +136,9 @@ def _play_day(
                 for moment in play(config.site, series, midnight, end, config.average_seconds, rig, clock):
                     if moment == midnight + PUSH_HOUR * HOUR:
                         with closing(Remote(simulated, PATIENCE_SECONDS)) as remote:
-                            screen.print(f"The agent checked the signature and accepted it: {send(remote)}.\n")
+                            screen.print(
+                                f"The agent checked the signature and accepted it: {send(remote)}.\n", soft_wrap=True
+                            )
                     if moment % config.step_seconds == 0:
                         live.update(viewer.picture(moment, screen.width), refresh=True)
             deadline = time.monotonic() + PATIENCE_SECONDS

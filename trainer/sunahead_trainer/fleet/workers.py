@@ -31,7 +31,7 @@ class LocalWorkers:
 
     def __init__(self, count: int | None) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        self.count = count or cores
+        self.count, self._is_closed = count or cores, False
         self._all = [_Process() for _ in range(self.count)]
         self._idle: LifoQueue[_Process] = LifoQueue()
         for process in self._all:
@@ -41,6 +41,8 @@ class LocalWorkers:
         process = self._idle.get()
         try:
             for _ in range(TRIES):
+                if self._is_closed:
+                    return Result("failed", "interrupted")
                 with suppress(EOFError, OSError):
                     return process.run(job)
                 process.stop()
@@ -49,6 +51,7 @@ class LocalWorkers:
             self._idle.put(process)
 
     def close(self) -> None:
+        self._is_closed = True
         for process in self._all:
             process.stop()
 
