@@ -21,6 +21,9 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# Dask would look at itself 50 times a second or more, on the two cores that the workers need.
+os.environ.update(DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL="1s", DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED="False")
+os.environ["DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL"] = "5s"
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 from distributed import Client
@@ -150,7 +153,8 @@ def whole_way(folder: Path, cluster: Cluster, arguments: argparse.Namespace) -> 
 def timed(folder: Path, label: str, *flags: object) -> tuple[float, dict[str, str]]:
     for history in (folder / "whole").glob(f"*/{HISTORY}"):
         (copy := folder / label / history.parent.name).mkdir(parents=True)
-        shutil.copy(history, copy)
+        for path in history.parent.glob(f"*{HISTORY}*"):  # with its bookmark
+            shutil.copy(path, copy)
     began = time.monotonic()
     models = finished(retrain(folder, label, "--no-pull", "--no-push", *flags), folder, label)
     print(f"{label:<24}{(seconds := time.monotonic() - began):6.1f} s", flush=True)

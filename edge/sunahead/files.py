@@ -47,8 +47,11 @@ def check_output(path: Path, *inputs: Path | None) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[TextIO]:
-    """Write text that replaces `path` only once all of it is on disk. A name ending in .gz is compressed."""
+def replacing(path: Path, extend: bool = False) -> Iterator[TextIO]:
+    """Write text that replaces `path` only once all of it is on disk. A name ending in .gz is compressed.
+
+    With `extend`, the text follows what the file already holds.
+    """
     target = path.resolve()
     draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
     try:
@@ -57,7 +60,8 @@ def replacing(path: Path) -> Iterator[TextIO]:
             with path.open("a", encoding="utf-8", newline="") as stream:
                 yield stream
             return
-        raw = gzip.GzipFile(draft, "wb", compresslevel=6) if path.suffix == ".gz" else draft.open("wb")
+        draft.write_bytes(target.read_bytes() if extend else b"")
+        raw = gzip.GzipFile(draft, "ab", compresslevel=6) if path.suffix == ".gz" else draft.open("ab")
         with io.TextIOWrapper(raw, encoding="utf-8", newline="") as text:
             yield text
         with suppress(OSError):

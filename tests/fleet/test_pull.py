@@ -13,6 +13,7 @@ from sunahead.times import HOUR, from_iso, iso
 from sunahead_trainer.fleet.merging import HistoryFile, Row
 from sunahead_trainer.fleet.pulling import Pull
 from sunahead_trainer.fleet.remote import Remote
+from sunahead_trainer.history.load import load
 from support.fleet import NOW, ROW_SECONDS, weather
 from support.needs import eventually
 from support.sites import SITE
@@ -60,6 +61,17 @@ def test_it_fetches_everything_once_and_then_only_what_is_new(attended, pull, hi
 
     history.write_text("".join(history.read_text().splitlines(keepends=True)[:-10]))
     assert pull() == [STOCKED + 1, 10]
+
+
+def test_later_rows_are_appended_without_reading_the_history(attended, trainer, tmp_path, monkeypatch):
+    command = ("pull", "--config", attended.life.config.path, "--out", path := tmp_path / "h.csv.gz")
+    trainer(*command)
+    before = path.read_bytes()
+    attended.do(attended.life.feed, 2)
+    monkeypatch.setattr(HistoryFile, "__init__", lambda *_: pytest.fail("it was read"))
+    trainer(*command)
+    assert path.read_bytes().startswith(before)
+    assert load(path, SITE).series.start.tolist() == weather().between(0, NOW + 2 * HOUR).start.tolist()
 
 
 def test_it_resumes_after_a_break(attended, pull, history, exported):
@@ -155,7 +167,7 @@ def test_merging_keeps_all_that_was_in_the_file(tmp_path):
         row("2026-10-25T01:30", power_w=2.0),
         row("2026-10-25T08:00", power_w=3.0),
     ]
-    assert len(HistoryFile(path, SITE.timezone).merge(rows)) == 2
+    assert len(HistoryFile(path, SITE.timezone).merge(rows)[0]) == 2
     assert gzip.decompress(path.read_bytes()).decode().splitlines() == [
         "# from the old logger",
         "Time;Power_W;note;ghi_wm2",

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sunahead.errors import InputError
 from sunahead.files import read_text, replacing
-from sunahead_trainer.fleet.merging import Row
+from sunahead_trainer.fleet.merging import Ending, Row
 
 VERSION = 1
 LIMIT_BYTES = 16 * 1024 * 1024
@@ -27,12 +27,14 @@ class Bookmark:
     latest: list[int] | None = None
     settled: list[int] | None = None
     loose: list[list[int]] = field(default_factory=list)
+    ending: Ending | None = None
 
     @classmethod
     def read(cls, history: Path, site_id: str) -> "Bookmark":
         try:
             saved = json.loads(read_text(_beside(history), LIMIT_BYTES, "a bookmark"))
-            mark = cls(**saved["bookmark"])
+            mark, ending = cls(**saved["bookmark"]), saved["bookmark"]["ending"]
+            mark.ending = ending and Ending(**ending)
             if saved["version"] != VERSION or saved["checksum"] != _checksum(mark) or not history.exists():
                 return cls(site_id)
             is_as_left = saved["history"] == _digest(history)

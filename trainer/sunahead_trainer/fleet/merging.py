@@ -7,8 +7,9 @@ import math
 import zlib
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
 from typing import NoReturn
 from zoneinfo import ZoneInfo
@@ -35,6 +36,27 @@ class Row:
     was_at: int | None = None
 
 
+@dataclass(frozen=True)
+class Ending:
+    """Enough of a file that was written here to add later rows without reading it, which for years takes seconds."""
+
+    names: list[str]
+    separator: str
+    newest: int
+
+    def can_take(self, rows: Sequence[Row]) -> bool:
+        names = set(self.names)
+        return all(row.was_at is None and row.start > self.newest and row.values.keys() <= names for row in rows)
+
+    def append(self, path: Path, rows: Sequence[Row]) -> tuple[list[Row], "Ending"]:
+        if not (added := sorted(_best(rows).values(), key=lambda row: row.start)):
+            return [], self
+        with replacing(path, extend=True) as out:
+            writer = csv.writer(out, delimiter=self.separator, lineterminator="\n")
+            writer.writerows(_cells(row, self.names) for row in added)
+        return added, replace(self, newest=added[-1].start)
+
+
 class HistoryFile:
     """Read through once on opening, so that a file which cannot be added to is refused before anything is written."""
 
@@ -53,12 +75,14 @@ class HistoryFile:
         for row, second in reversed(twice) if twice and self._times[0] > self._times[-1] else twice:
             previous = self._times[row] = second if self._times[row] <= previous else self._times[row]
 
-    def merge(self, rows: Sequence[Row]) -> list[Row]:
-        """Returns the rows that were added. A value that is in the file is never changed, though a gap is filled."""
+    @property
+    def newest(self) -> int:
+        return max(self._times, default=0)
+
+    def merge(self, rows: Sequence[Row]) -> tuple[list[Row], Ending | None]:
+        """The rows that were added, and the ending if the file was written. Of its cells, only empty ones change."""
         moved = {row.was_at: row for row in rows if row.was_at is not None}
-        best: dict[int, Row] = {}
-        for row in sorted((row for row in rows if row.values), key=lambda row: not row.trusted):
-            best.setdefault(row.start, row)
+        best = _best(rows)
         names = [name.strip().lower() for name in self._header]
         more = [name for name in COLUMNS if name not in names and any(name in row.values for row in best.values())]
         names += more
@@ -66,9 +90,12 @@ class HistoryFile:
         gone = {n for n, cells in self._rows() if _is_copy(cells, names, moved.get(self._times[n]))} if moved else set()
         held = {time for number, time in enumerate(self._times) if time in best and number not in gone}
         added = sorted((row for row in best.values() if row.start not in held), key=lambda row: row.start)
-        if gone or added or any(best[time].final for time in held):
-            self._write(names, more, gone, added, {time: best[time] for time in held if best[time].final})
-        return added
+        fillers = {time: best[time] for time in held if best[time].final}
+        if not (gone or added or fillers):
+            return [], None
+        self._write(names, more, gone, added, fillers)
+        kept = (time for number, time in enumerate(self._times) if number not in gone)
+        return added, Ending(names, self._separator, max(chain(kept, best), default=0))
 
     def _write(
         self, names: list[str], more: list[str], gone: set[int], added: list[Row], fillers: Mapping[int, Row]
@@ -79,8 +106,7 @@ class HistoryFile:
 
             def add_before(time: float) -> None:
                 while waiting and waiting[-1].start < time:
-                    row = waiting.pop()
-                    write([iso(row.start) if name == "time" else row.values.get(name, "") for name in names])
+                    write(_cells(waiting.pop(), names))
 
             for record in self._records():
                 if isinstance(record, tuple):
@@ -178,8 +204,16 @@ class HistoryFile:
         raise InputError(f"{self._path}: line {self._line}: {problem}; {_REMEDY}")
 
 
-def last_time(path: Path, timezone: ZoneInfo) -> int:
-    return max(HistoryFile(path, timezone)._times, default=0)
+def _best(rows: Sequence[Row]) -> dict[int, Row]:
+    """Of rows that claim one time, the one from a trusted clock counts, and otherwise the first, as on site."""
+    best: dict[int, Row] = {}
+    for row in sorted((row for row in rows if row.values), key=lambda row: not row.trusted):
+        best.setdefault(row.start, row)
+    return best
+
+
+def _cells(row: Row, names: list[str]) -> list[str | float]:
+    return [iso(row.start) if name == "time" else row.values.get(name, "") for name in names]
 
 
 def _number(cell: str) -> float | None:

@@ -88,7 +88,12 @@ class Pull:
             return
         self._rows, mark = [], self._mark
         dated = [row if EARLIEST <= row.start < LATEST else replace(row, values={}) for row in rows]
-        added = HistoryFile(self._path, self._site.timezone).merge(dated)
+        # Read again, since someone may have written the file in the meantime.
+        if (ending := Bookmark.read(self._path, self._site.id).ending) and ending.can_take(dated):
+            added, mark.ending = ending.append(self._path, dated)
+        else:
+            added, written = HistoryFile(self._path, self._site.timezone).merge(dated)
+            mark.ending = written or ending
         ours = {row.place for row in added} | {row.place for row in rows if mark.filed_at(row.place) == row.start}
         mark.forget_after(0 if any(row.final for row in rows) else rows[0].place - 1)
         mark.remember(row for row in rows if row.place in ours and not row.final)

@@ -15,9 +15,10 @@ from sunahead.files import make_folder, read_text, replacing
 from sunahead.models import file
 from sunahead.times import DAY
 from sunahead.updates.deployment import built_in
+from sunahead_trainer.fleet.bookmark import Bookmark
 from sunahead_trainer.fleet.challenge import Job
 from sunahead_trainer.fleet.keys import Key
-from sunahead_trainer.fleet.merging import last_time
+from sunahead_trainer.fleet.merging import HistoryFile
 from sunahead_trainer.fleet.pulling import Pull
 from sunahead_trainer.fleet.pushing import Standing, push
 from sunahead_trainer.fleet.remote import OfflineError, Remote, dig, plain
@@ -102,7 +103,10 @@ class Round:
         active, deployed = self._fetch() if self._plan.pulls else self._last_fetched()
         if not self._history.exists():
             return Outcome(self._id, "too early", "no readings yet")
-        until, record = last_time(self._history, self._config.site.timezone), self._read_record()
+        contents = Bookmark.read(self._history, self._id).ending or HistoryFile(
+            self._history, self._config.site.timezone
+        )
+        until, record = contents.newest, self._read_record()
         if not (record and self._still_holds(record, active, until)):
             outcome = self._challenge(workers, active, deployed)
             if outcome.result not in ("won", "kept"):
