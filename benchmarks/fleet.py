@@ -2,7 +2,7 @@
 
     python benchmarks/fleet.py [--sites 100] [--days 18] [--optimizer least-squares]
 
-The first run goes the whole way, against a real agent for each site, and one worker is killed in the middle of it. The
+The first run goes the whole way, against a real agent for each site, and one worker is killed on the way. The
 agents are then stopped, so that they take no core from the timed runs: on two workers, on one, and without Dask.
 Last, one site with a year of readings is retrained by the default method, to size a real fleet.
 """
@@ -138,7 +138,7 @@ def whole_way(folder: Path, cluster: Cluster, arguments: argparse.Namespace) -> 
             time.sleep(0.05)
             if killed_at is None:
                 done = len(list((folder / "whole").glob(f"*/{CHALLENGER}")))
-                if done >= arguments.sites // 2 and cluster.all_are_busy():
+                if done >= arguments.sites * 3 // 4 and cluster.all_are_busy():
                     cluster.kill_one()
                     killed_at = done
         models, seconds = finished(process, folder, "whole"), time.monotonic() - began

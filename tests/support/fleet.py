@@ -93,11 +93,13 @@ class Roof(Life):
         return eventually(lambda: self.agent.step() or [*filter(condition, self.subscriber.payloads(name)[seen:])])[-1]
 
     def status(self):
+        """One that is made now, and marked to tell it from those still on their way."""
         seen = len(self.subscriber.on("status"))
+        self.agent.reload_problem = mark = f"mark {seen}"
         self.agent.hurry()
         self.agent.step()
-        report = self.agent._status(self.clock.now())
-        return self.hear("status", lambda status: status["model"] == report["model"], seen)
+        self.agent.reload_problem = None
+        return self.hear("status", lambda status: status["config"]["problem"] == mark, seen)
 
     def feed(self, hours):
         for _ in range(hours):
