@@ -4,7 +4,7 @@
 
 The first run goes the whole way, against a real agent for each site, and one worker is killed on the way. The
 agents are then stopped, so that they take no core from the timed runs: on two workers, on one, and without Dask.
-Last, one site with a year of readings is retrained by the default method, to size a real fleet.
+Last, one site with a year of readings is retrained by the default method with learning on, to size a real fleet.
 """
 
 import argparse
@@ -18,6 +18,7 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -60,6 +61,7 @@ capacity_w = {capacity}
 directory = "../stores/{number}"
 [model]
 trusted_keys = ["{key}"]
+learn = false
 [mqtt]
 host = "127.0.0.1"
 port = {port}
@@ -162,7 +164,7 @@ def timed(folder: Path, label: str, *flags: object) -> tuple[float, dict[str, st
 
 
 def size_a_large_fleet(folder: Path, efficiency: float, small_seconds: float) -> None:
-    config = configs.load(folder / "sites" / "000.toml")
+    config = replace(configs.load(folder / "sites" / "000.toml"), learn=True)
     path = save(generate(config.site, START, 365), folder / "year.csv")
     job = Job(config, path, path.read_bytes(), None, {}, 14, __version__)
     with closing(LocalWorkers(1)) as workers:
@@ -189,7 +191,10 @@ def main() -> None:
     parser.add_argument("--no-year", action="store_true", help="leave out the site with a year of readings")
     arguments = parser.parse_args()
     method = ("--optimizer", arguments.optimizer)
-    print(f"{arguments.sites} sites with {arguments.days} days each, by {arguments.optimizer}\n", flush=True)
+    print(
+        f"{arguments.sites} sites with {arguments.days} days each, by {arguments.optimizer}, not learning on site\n",
+        flush=True,
+    )
     with tempfile.TemporaryDirectory(prefix="sunahead-") as name:
         ((folder := Path(name)) / "sites").mkdir()
         with ExitStack() as stack:

@@ -3,7 +3,7 @@ from contextlib import closing
 import pytest
 
 from support.brokers import Subscriber
-from support.fleet import KEY_FILE, Attended, Roof
+from support.fleet import DAYS, KEY_FILE, Attended, Roof
 
 
 @pytest.fixture
@@ -20,7 +20,7 @@ def roof(tmp_path, broker, subscriber):
 
 @pytest.fixture
 def attended(tmp_path, broker, subscriber):
-    with closing(Attended(lambda: Roof(tmp_path, subscriber, broker.port))) as site:
+    with closing(Attended(lambda: Roof(tmp_path, subscriber, broker.port, days=DAYS))) as site:
         site.do(site.life.status)
         yield site
 

@@ -51,7 +51,8 @@ def test_a_good_model_takes_over_at_once_and_passes_through_a_restart(roof):
     first = roof.agent.model.id
     state = roof.send(signed(good(), 1))
     assert (verdict(state), state["previous"]) == (("accepted", "on_probation", id_of(good())), first)
-    assert [forecast["model"] for forecast in roof.subscriber.payloads("forecast")] == [first, id_of(good())]
+    forecasts = roof.subscriber.payloads("forecast")
+    assert (forecasts[0]["model"], forecasts[-1]["model"]) == (first, id_of(good()))
 
     roof.feed(24)
     before = roof.status()["model"]["probation"]
@@ -104,7 +105,7 @@ def test_a_model_that_errs_gives_way_within_the_turn(tmp_path, subscriber, broke
         roof.feed(1)
         state = roof.hear("model/state", lambda state: state["result"] == "rolled_back")
         assert verdict(state) == ("rolled_back", "model_error", id_of(good("own")))
-        assert subscriber.payloads("forecast")[2]["issued_at"] == iso(NOW + HOUR)
+        assert {f["model"] for f in subscriber.payloads("forecast") if f["issued_at"] > iso(NOW)} == {state["active"]}
 
         breaking(monkeypatch, good("own"), fault)
         roof.feed(1)

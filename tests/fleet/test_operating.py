@@ -16,9 +16,9 @@ from distributed import LocalCluster
 from sunahead.times import DAY, from_iso
 from sunahead_trainer.cli import main
 from sunahead_trainer.fleet.workers import DaskWorkers
-from support.fleet import KEY, NOW, Attended, Roof, flat, good, id_of, signed, weather
+from support.fleet import DAYS, KEY, NOW, TRUSTING, Attended, Roof, flat, good, id_of, signed, weather
 from support.needs import ROOT, eventually, skip_for_want_of
-from support.sites import SITE_TOML, START, save
+from support.sites import SITE_TOML, save
 
 QUICK = ("--optimizer", "least-squares")
 
@@ -95,14 +95,14 @@ def test_a_fleet_with_a_canary_and_failures(tmp_path, broker, subscriber, key, t
 
     (sites := tmp_path / "sites").mkdir()
     for name in ("roof", "barn"):
-        (sites / f"{name}.toml").write_text(f"{SITE_TOML.replace('roof', name)}[mqtt]\nport = {broker.port}")
+        (sites / f"{name}.toml").write_text(f"{SITE_TOML.replace('roof', name)}{TRUSTING}[mqtt]\nport = {broker.port}")
     (sites / "typo.toml").write_text("[site")
     subscriber.client.publish("sunahead/barn/availability", "offline", qos=1, retain=True)
     accuracy = {"horizons": [{"horizon_minutes": 60, "rmse_pct": 6.14, "coverage_pct": None}, {"horizon_minutes": "x"}]}
     status = {"accuracy": accuracy, "model": {"id": "\x1b[2J"}, "alerts": [{"name": "no_output"}, 7]}
     subscriber.client.publish("sunahead/barn/status", json.dumps(status), qos=1, retain=True)
 
-    with closing(Attended(lambda: Roof(tmp_path, subscriber, broker.port))) as site:
+    with closing(Attended(lambda: Roof(tmp_path, subscriber, broker.port, days=DAYS))) as site:
         site.do(site.life.send, signed(flat(0.1), 1))
         assert retrain("--canary", "barn") == {"barn": "offline", "roof": "held", "typo.toml": "failed"}
         assert retrain() == {"barn": "offline", "roof": "pushed", "typo.toml": "failed"}
@@ -121,8 +121,8 @@ def test_a_fleet_with_a_canary_and_failures(tmp_path, broker, subscriber, key, t
 
 def test_dask_gives_the_same_model_as_a_local_worker_that_was_killed(trainer, tmp_path, key, monkeypatch):
     (tmp_path / "secret").write_text("sesame")
-    (tmp_path / "c.toml").write_text(SITE_TOML + '[mqtt]\nusername = "me"\npassword_file = "secret"')
-    history = save(weather().between(0, START + 19 * DAY), tmp_path / "h.csv")
+    (tmp_path / "c.toml").write_text(SITE_TOML + TRUSTING + '[mqtt]\nusername = "me"\npassword_file = "secret"')
+    history = save(weather().between(0, NOW), tmp_path / "h.csv")
     common = ("retrain", "--config", tmp_path / "c.toml", "--history", history, "--no-pull", "--no-push", *QUICK)
 
     killed, others = [], set(active_children())

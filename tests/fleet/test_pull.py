@@ -9,12 +9,12 @@ from sunahead.errors import InputError, SunaheadError
 from sunahead.quantities import COLUMNS
 from sunahead.readings.database import Database, StoreError
 from sunahead.readings.series import Reading
-from sunahead.times import HOUR, from_iso, iso
+from sunahead.times import DAY, HOUR, from_iso, iso
 from sunahead_trainer.fleet.merging import HistoryFile, Row
 from sunahead_trainer.fleet.pulling import Pull
 from sunahead_trainer.fleet.remote import Remote
 from sunahead_trainer.history.load import load
-from support.fleet import NOW, ROW_SECONDS, weather
+from support.fleet import NOW, ROW_SECONDS, stock, weather
 from support.needs import eventually
 from support.sites import SITE
 
@@ -136,6 +136,7 @@ def test_a_replaced_database_and_a_failing_disk(attended, pull, history, monkeyp
 
 
 def test_strange_requests_do_no_harm(roof, subscriber):
+    stock(roof.config.storage_directory, weather().between(0, NOW - DAY))
     roof.status()
     odd = [{"limit": 10**9}, {"limit": "all"}, {"marks": [[1e300, 1]]}, {"marks": "x"}, {"marks": [[1e15, -1]]}]
     for payload in (b"\xff", b"[]", b"{}", b"9" * 5000):

@@ -87,25 +87,25 @@ def test_collect_pull_retrain_push_and_roll_back_on_devon(tmp_path, guarded):
             eventually(lambda: from_iso(operator.read("forecast").get("issued_at", "2000-01-01")) == until)
             return operator.read("forecast")["model"]
 
-        assert live(0, 22) == id_of((tmp_path / "crude.json").read_text())
+        assert live(0, 18) == id_of((tmp_path / "crude.json").read_text())
         command("pull", "--config", mine, "--out", history := tmp_path / "h.csv")
-        pulled, played = load(history, site).series, series.between(0, START + 22 * DAY)
+        pulled, played = load(history, site).series, series.between(0, START + 18 * DAY)
         by_day = played["power_w"] > 0.01 * site.capacity_w
-        assert by_day.sum() > 500
+        assert by_day.sum() > 450
         assert np.array_equal(pulled["power_w"][np.isin(pulled.start, played.start[by_day])], played["power_w"][by_day])
 
         table = command("retrain", "--config", mine, "--key", key, "--history", history, "--optimizer", "least-squares")
         retrained = id_of((tmp_path / "retrain" / "devon" / "challenger.json").read_text())
         assert "1 pushed" in table
-        assert live(22, 25) == retrained
+        assert live(18, 21) == retrained
         eventually(lambda: operator.read("model/state")["reason"] == "passed_probation")
 
         assert "accepted" in command("push", tmp_path / "bad.json", "--config", mine, "--key", key)
         eventually(lambda: operator.read("forecast")["model"] == id_of((tmp_path / "bad.json").read_text()))
-        assert live(25, 27) == retrained
+        assert live(21, 22) == retrained
         state = operator.read("model/state")
         assert (state["result"], state["reason"], state["active"]) == ("rolled_back", "worse", retrained)
-        eventually(lambda: from_iso(operator.read("status")["time"]) == START + 27 * DAY)
+        eventually(lambda: from_iso(operator.read("status")["time"]) == START + 22 * DAY)
         assert operator.read("status")["mqtt"]["refused"] == 0
         (line,) = map(json.loads, command("fleet", tmp_path, "--json").splitlines())
         assert (line["state"], line["model"], "model_rolled_back" in line["alerts"]) == ("online", retrained, True)

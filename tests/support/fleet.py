@@ -31,20 +31,21 @@ from support.sites import SITE, SITE_TOML, START
 
 KEY, OTHER_KEY = (Key(SigningKey(bytes([number]) * 32)) for number in (1, 2))
 KEY_FILE = SECRET_PREFIX + "01" * 32
-TRUSTING = f'[model]\ntrusted_keys = ["{KEY.public}"]\n'
-NOW = START + 24 * DAY
+TRUSTING = f'[model]\ntrusted_keys = ["{KEY.public}"]\nlearn = false\n'
+DAYS = 18
+NOW = START + DAYS * DAY
 ROW_SECONDS = 900
 
 
 @cache
 def weather():
-    return generate(SITE, START, days=32, row_seconds=ROW_SECONDS)
+    return generate(SITE, START, days=DAYS + 3, row_seconds=ROW_SECONDS)
 
 
 @cache
 def _fitted():
     config, history = configs.parse(SITE_TOML, Path("c.toml")), History(Path("generated"), weather(), ())
-    return train(config, history, START + 18 * DAY, choose(optimizer="least-squares"), silent)
+    return train(config, history, START + 15 * DAY, choose(optimizer="least-squares"), silent)
 
 
 def good(name="good", site=SITE, **changes):
@@ -76,11 +77,11 @@ def stock(folder, series):
 
 
 class Roof(Life):
-    """It has the generated weather up to `NOW` in its store, and takes what `KEY` signs."""
+    """It has some days of the generated weather up to `NOW` in its store, and takes what `KEY` signs."""
 
-    def __init__(self, folder, subscriber, port, more=TRUSTING):
+    def __init__(self, folder, subscriber, port, more=TRUSTING, days=1):
         self.subscriber = subscriber
-        stock(folder / "state ?#", weather().between(0, NOW))
+        stock(folder / "state ?#", weather().between(NOW - days * DAY, NOW))
         super().__init__(folder, port, NOW, average=ROW_SECONDS, more=more)
 
     def send(self, payload):

@@ -22,12 +22,23 @@ from sunahead.readings.series import Source, Windows
 from sunahead.times import DAY, HOUR, floor
 
 HORIZONS_SECONDS = (HOUR, 4 * HOUR, DAY)
-# Hours of measured daylight, and what is then clearly worse than a rival: a ratio of errors, and a gap as a share of
-# the capacity. They are wide because in a clear spell, holding the last reading can beat a good model by far.
-CLEARLY_WORSE = ((4, 2.5, 0.10), (10, 1.6, 0.06), (20, 1.3, 0.04))
 PASS_HOURS = 30
 LONGEST_REPLAY_SECONDS = 30 * DAY
 PIECE_SECONDS = 4 * HOUR
+
+
+@dataclass(frozen=True)
+class Limit:
+    """What is clearly worse after some hours of daylight: a ratio of errors, and a gap as a share of the capacity."""
+
+    hours: float
+    ratio: float
+    gap: float
+    next_slot_only: bool
+
+
+# Hours ahead, one day's weather decides: on a wet day, a model that always says "dull" beats a good one by far.
+LIMITS = (Limit(4, 2.5, 0.10, True), Limit(10, 1.6, 0.04, True), Limit(PASS_HOURS, 1.3, 0.04, False))
 
 
 @dataclass(frozen=True)
@@ -66,9 +77,10 @@ class Probation:
     def _hours(self) -> float:
         return self._slots * self._slot / HOUR
 
-    def _errors(self) -> Floats:
+    def _errors(self, next_slot_only: bool = False) -> Floats:
         """Each model's RMSE as a share of the capacity, averaged over the horizons."""
-        return np.asarray(np.sqrt(self._squares / (self._slots or np.nan)).mean(axis=1) / self._site.capacity_w)
+        squares = self._squares[:, :1] if next_slot_only else self._squares
+        return np.asarray(np.sqrt(squares / (self._slots or np.nan)).mean(axis=1) / self._site.capacity_w)
 
     def _score(self, start: Ints) -> Iterator[Finding | None]:
         if not len(start := start[sun.elevation_deg(self._site, start + self._slot / 2) > sun.LOW_DEG]):
@@ -109,10 +121,13 @@ class Probation:
         return np.asarray(watts[0])
 
     def _judge(self) -> Finding | None:
-        error, *others = self._errors().tolist()
-        limits = [(ratio, gap) for hours, ratio, gap in CLEARLY_WORSE if self._hours >= hours]
-        seen = f"over {self._hours:g} hours of daylight its RMSE was {100 * error:.1f} % of capacity"
-        for other, rival in zip(others, self._forecasters[1:], strict=True):
-            if any(error > max(ratio * other, other + gap) for ratio, gap in limits):
-                return Finding("worse", f"{seen}, against {100 * other:.1f} % for {rival.model.id}")
-        return Finding("passed_probation", seen) if self._hours >= PASS_HOURS else None
+        seen = f"over {self._hours:g} hours of daylight its RMSE"
+        for limit in (limit for limit in LIMITS if self._hours >= limit.hours):
+            error, *others = self._errors(limit.next_slot_only).tolist()
+            for other, rival in zip(others, self._forecasters[1:], strict=True):
+                if error > max(limit.ratio * other, other + limit.gap):
+                    figures = f"{100 * error:.1f} % of capacity, against {100 * other:.1f} % for {rival.model.id}"
+                    return Finding("worse", f"{seen}{' one slot ahead' * limit.next_slot_only} was {figures}")
+        if self._hours < PASS_HOURS:
+            return None
+        return Finding("passed_probation", f"{seen} was {100 * self._errors()[0]:.1f} % of capacity")

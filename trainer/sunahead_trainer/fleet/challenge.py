@@ -99,8 +99,8 @@ def _challenge(job: Job, history: History) -> Result:
     step = max(config.step_seconds, min(trained.model.timing.step_seconds, deployed.timing.step_seconds))
 
     def error_of(model: Model) -> float:
-        scores = score(site, series, backtest(site, model, series, since, step, default_horizons(step), silent))
-        if not scores:
+        result = backtest(site, model, series, since, step, default_horizons(step), silent, config.learn)
+        if not (scores := score(site, series, result)):
             raise InputError(f"{history.path}: has no daylight slot to score from {iso(since)[:10]} on")
         return float(np.mean([each.rmse_pct for each in scores]))
 

@@ -70,7 +70,14 @@ class Round:
         self._config, self._plan, self._id = config, plan, config.site.id
         self._folder = plan.folder / self._id
         self._history = plan.history or self._folder / HISTORY
-        terms = [__version__, sorted(plan.method.items()), plan.test_days, config.site, config.step_seconds]
+        terms = [
+            __version__,
+            sorted(plan.method.items()),
+            plan.test_days,
+            config.site,
+            config.step_seconds,
+            config.learn,
+        ]
         self._terms = hashlib.sha256(repr(terms).encode()).hexdigest()[:16]
 
     def run(self, workers: Workers) -> Outcome:
