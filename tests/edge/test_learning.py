@@ -128,21 +128,18 @@ def test_curtailed_power_is_not_taken_for_cloud(trained, series):
     assert told.basis.sensors_missing == ()
 
 
-def test_a_winter_shadow_is_expected_when_the_sun_returns_to_it():
-    start = from_iso("2025-10-20") + np.arange(0, 125 * DAY, 1800)
+def test_a_shadow_of_last_winter_is_expected_when_the_sun_returns_to_it():
+    start = from_iso("2026-01-10") + np.arange(0, 305 * DAY, 1800)
     path = sun_path(SITE, start, start + 1800)
     east, _, up = path.mean(axis=1)
-    in_shadow = (np.abs(east - 0.35) < 0.15) & (up > 0) & (up < 0.36)
+    in_shadow = (np.abs(east - 0.35) < 0.2) & (up < 0.36)
     power_w = 4000 * single_plane(35, 180).along(path) * np.where(in_shadow, 0.3, 1)
-    history, day = Series(start, start + 1800, {"power_w": power_w}), slice(-48, None)
-    sky = learn_sky(SITE, history.between(0, from_iso("2025-12-21")))
-    assert in_shadow[-48 * 25 :].any()
-    assert not in_shadow[day].any()
+    history, today = Series(start, start + 1800, {"power_w": power_w}), in_shadow & (start >= start[-48])
+    sky = learn_sky(SITE, history.between(0, from_iso("2026-04-01")))
 
     def error(sky):
-        """The shadow has just gone, so the trailing weeks still have it."""
         clear_w = SkyTracker(SITE, sky, history).at(int(start[-48])).clear("power_w", start, start + 1800, path)
-        return np.abs(clear_w - power_w)[day].max()
+        return np.abs(clear_w - power_w)[today].sum()
 
     assert error(sky) < 0.85 * error(replace(sky, shade=guessed_sky(SITE).shade))
 

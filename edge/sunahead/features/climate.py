@@ -19,7 +19,7 @@ CLEAR_QUANTILE = 0.9
 CLEAR_HALF_LIFE_DAYS = 10
 USUAL_HALF_LIFE_DAYS = 7
 # A bin's own evidence counts as much as the whole day's when its light is this share of the brightest bin's.
-BIN_SHRINKAGE = 0.15
+CLEAR_SHRINKAGE, INDEX_SHRINKAGE = 0.15, 0.05
 SMOOTH_BINS = 0.6
 CLOUDLESS_HALF_LIFE_DAYS, LATELY_HALF_LIFE_DAYS = 5, 2
 # A day counts as cloudless by e to the minus its index's mean change between half hours, over this.
@@ -100,13 +100,13 @@ def _clear_factor(measured: Floats, curve: Floats) -> Floats:
     factor = np.nan_to_num(ratio(measured, curve))
     weight = curve * _fading(len(curve), CLEAR_HALF_LIFE_DAYS)[:, None]
     level = upper_quantile(factor.reshape(-1, 1), weight.reshape(-1, 1))
-    return _smooth(upper_quantile(factor, weight), weight.sum(axis=0), float(level[0]))
+    return _smooth(upper_quantile(factor, weight), weight.sum(axis=0), float(level[0]), CLEAR_SHRINKAGE)
 
 
 def _mean_index(measured: Floats, clear: Floats) -> Floats:
     fading = _fading(len(clear), USUAL_HALF_LIFE_DAYS)
     top, bottom = fading @ measured, fading @ clear
-    return np.minimum(_smooth(or_else(ratio(top, bottom), 0), bottom, float(top.sum() / bottom.sum()), 0.05), 2)
+    return np.minimum(_smooth(or_else(ratio(top, bottom), 0), bottom, float(top.sum() / bottom.sum()), INDEX_SHRINKAGE), 2)
 
 
 def _cloudless_index(measured: Floats, clear: Floats) -> Floats:
@@ -115,7 +115,7 @@ def _cloudless_index(measured: Floats, clear: Floats) -> Floats:
     brightness = np.minimum(ratio(measured.sum(axis=1), daily), 1)
     likeness = np.nan_to_num(np.exp(-roughness / CLOUDLESS_ROUGHNESS) * brightness**6) + 1e-12
     weight = likeness * _fading(len(clear), CLOUDLESS_HALF_LIFE_DAYS)
-    return np.minimum(_smooth(or_else(ratio(weight @ measured, weight @ clear), 0), weight @ clear, 1, 0.03), 1.5)
+    return np.minimum(_smooth(or_else(ratio(weight @ measured, weight @ clear), 0), weight @ clear, 1, INDEX_SHRINKAGE), 1.5)
 
 
 def _fading(days: int, half_life_days: float) -> Floats:
@@ -131,7 +131,7 @@ def upper_quantile(values: Floats, weight: Floats) -> Floats:
     return np.asarray((values * share).sum(axis=0))
 
 
-def _smooth(values: Floats, weight: Floats, overall: float, shrinkage: float = BIN_SHRINKAGE) -> Floats:
+def _smooth(values: Floats, weight: Floats, overall: float, shrinkage: float) -> Floats:
     """Average each bin with its neighbours, and draw dim or empty bins toward the overall value."""
     support = _KERNEL @ weight
     pull = shrinkage * support.max()

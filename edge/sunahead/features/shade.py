@@ -4,7 +4,6 @@ The trailing climate finds these too, but only weeks after the season has brough
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -13,13 +12,14 @@ from sunahead.arrays import Floats, Ints
 from sunahead.features.climate import BINS, bin_times, upper_quantile
 from sunahead.site import Site
 
-SEASONS = 7
+SEASONS = 13
 GRID = (SEASONS, BINS)
 TROPIC_DEG = 23.44
 FACTORS = np.linspace(0, 2, 41)
 # Half hours of evidence that a cell needs before it outweighs the plain curve, and the most that it is credited with.
 DOUBT, MOST_EVIDENCE = 8.0, 99.0
 LOWEST = 0.05
+NEIGHBOUR_SHARE = 0.4
 TALLY_SHAPE = (*GRID, len(FACTORS))
 
 
@@ -30,24 +30,18 @@ class Shade:
     factors: Floats
     evidence: Floats
 
-    @cached_property
-    def _flat(self) -> Floats:
-        return self.factors.ravel()
-
     def on(self, site: Site, midnights: Ints) -> Floats:
         """For each solar day, the factor by UTC half hour."""
         cells, shares = _corners(site, bin_times(midnights))
-        return np.asarray((self._flat[cells] * shares).sum(axis=0))
+        return np.asarray((self.factors.ravel()[cells] * shares).sum(axis=0))
 
     def after(self, tally: Floats) -> "Shade":
         """With the days that `count` has put in the tally."""
-        around = tally + 0.25 * (np.roll(tally, 1, axis=1) + np.roll(tally, -1, axis=1))
-        around[1:] += 0.15 * tally[:-1]
-        around[:-1] += 0.15 * tally[1:]
-        weights = around.reshape(-1, len(FACTORS)).T.astype(np.float64)
+        weights = tally.reshape(-1, len(FACTORS)).T
         found = upper_quantile(np.broadcast_to(FACTORS[:, None], weights.shape), weights).reshape(GRID)
-        new, old = weights.sum(axis=0).reshape(GRID), self.evidence + DOUBT
-        factors = np.maximum((new * found + old * self.factors) / (new + old), LOWEST)
+        # Neighbours are mixed in after the quantile, which would otherwise pick the brightest of them.
+        new, old = _with_neighbours(counts := tally.sum(axis=2)), self.evidence + DOUBT
+        factors = np.maximum((_with_neighbours(counts * found) + old * self.factors) / (new + old), LOWEST)
         return Shade(np.round(factors, 2), np.round(np.minimum(self.evidence + new, MOST_EVIDENCE)))
 
 
@@ -58,9 +52,16 @@ def count(tally: Floats, site: Site, midnight: int, factors: Floats) -> None:
     """Add one day's power over the curve, by UTC half hour, to each cell's histogram. NaN is left out."""
     known = ~np.isnan(factors)
     cells, shares = _corners(site, bin_times(np.array([midnight]))[0][known])
+    nearest = np.take_along_axis(cells, shares.argmax(axis=0)[None], axis=0)[0]
     lower, upper_share = np.divmod(np.minimum(factors[known], FACTORS[-1] - 1e-6) / FACTORS[1], 1)
     for step, share in enumerate((1 - upper_share, upper_share)):
-        np.add.at(tally.reshape(-1), cells * len(FACTORS) + lower.astype(np.intp) + step, shares * share)
+        np.add.at(tally.reshape(-1), nearest * len(FACTORS) + lower.astype(np.intp) + step, share)
+
+
+def _with_neighbours(values: Floats) -> Floats:
+    across = values + NEIGHBOUR_SHARE / 2 * (np.roll(values, 1, axis=1) + np.roll(values, -1, axis=1))
+    padded = np.pad(across, ((1, 1), (0, 0)))
+    return np.asarray(across + NEIGHBOUR_SHARE * (padded[:-2] + padded[2:]))
 
 
 def _corners(site: Site, time: Ints) -> tuple[Ints, Floats]:

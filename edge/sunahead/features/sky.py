@@ -64,10 +64,12 @@ class SkyTracker:
         return self._unshaded(climate.day_start(self._site, time))[0]
 
     def factors(self, midnight: int) -> Floats:
-        """The power of the day that ends then, by UTC half hour, over the curve at the level of the time."""
+        """The power of the day that ends then, by UTC half hour, over the curve at the time's median level."""
         measured, curve, _ = self._days.get(midnight, self._read_day)["power_w"]
         clear = self.at(midnight).climates["power_w"].clear
-        return ratio(measured, curve * ratio(curve @ clear, curve.sum()))
+        order = np.argsort(clear, kind="stable")
+        level = clear[order[np.cumsum(curve[order]).searchsorted(0.5 * curve.sum())]]
+        return ratio(measured, curve * level)
 
     def _work_out(self, midnight: int) -> Sky:
         sky, shade = self._unshaded(midnight)

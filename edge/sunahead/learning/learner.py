@@ -23,9 +23,9 @@ from sunahead.readings.series import Source
 from sunahead.times import DAY, from_iso
 
 CATCH_UP_DAYS = 90
-HALF_LIFE_DAYS = 365
+HALF_LIFE_DAYS, SHADE_HALF_LIFE_DAYS = 120, 365
 # The shipped consequents weigh as the days that they were trained on, within these limits.
-FEWEST_ANCHOR_DAYS, MOST_ANCHOR_DAYS = 20, 180
+FEWEST_ANCHOR_DAYS, MOST_ANCHOR_DAYS = 20, 365
 MOST_CONSEQUENTS = 300
 # Fewer slots than this make less than a day's evidence.
 DAY_SECONDS = 8 * 3600
@@ -112,7 +112,7 @@ class Learner:
         if self._refitted:
             self._refit(lesson, issued[0], fading)
 
-        memory["tally"][:] *= fading
+        memory["tally"][:] *= 0.5 ** (1 / SHADE_HALF_LIFE_DAYS)
         shade.count(memory["tally"], self._site, midnight - DAY, self._forecaster.observer.skies.factors(midnight))  # type: ignore[arg-type]
         if with_shade := memory["days"][1] % RENEW_EVERY_DAYS == 0:
             renewed = shipped.sky.shade.after(memory["tally"].astype(float))

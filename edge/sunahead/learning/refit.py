@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from sunahead.arrays import Floats
 
-RIDGE_AT_ONE_HOUR = 100.0
+RIDGE_AT_ONE_HOUR = 200.0
 # The change may not move the predicted index by more than this, as a root mean square.
 LARGEST_CHANGE = 0.2
 
