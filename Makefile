@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-versions lint benchmark methods speed soak footprint fleet vm clean
+.PHONY: demo test test-versions lint starter benchmark methods speed soak footprint fleet vm clean
 
 demo: .venv/.trainer
 	$(BIN)/sunahead-trainer demo
@@ -28,6 +28,12 @@ lint: .venv/.dev
 
 benchmark: .venv/.dev
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/accuracy.py --sites hebei --outside-forecast
+	$(BIN)/python benchmarks/starter.py
+	$(BIN)/python benchmarks/faults.py
+
+starter: .venv/.trainer
+	$(BIN)/python models/train.py
 
 methods: .venv/.dev
 	$(BIN)/python benchmarks/methods.py sites

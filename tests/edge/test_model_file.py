@@ -33,6 +33,14 @@ def test_bell_rules_against_a_case_worked_out_separately():
     assert rules.predict(np.array([[2.0]])) == pytest.approx([2])
 
 
+def test_an_anfis_is_its_rule_bases_and_its_design_times_its_consequents(trained):
+    anfis = trained.model.anchors[0].predictor
+    inputs = np.random.default_rng(0).normal(0, 3, (50, len(trained.model.inputs)))
+    plain = np.mean([base.predict(inputs) for base in anfis.rule_bases], axis=0) + inputs @ anfis.shared[:-1]
+    np.testing.assert_allclose(anfis.predict(inputs), plain + anfis.shared[-1], atol=1e-9)
+    np.testing.assert_allclose(anfis.predict(inputs), anfis.design(inputs) @ anfis.consequents, atol=1e-9)
+
+
 def test_the_file_is_small_and_says_what_it_is(trained):
     document = json.loads(trained.text)
     assert len(trained.text.encode()) <= 64 * 1024

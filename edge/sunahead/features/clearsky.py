@@ -25,7 +25,7 @@ def light(path: Floats, planes: Floats) -> Floats:
     beam = np.where(up > 0, 1.353 * 0.7 ** (air_mass**0.678), 0)
     tilt, azimuth = np.radians(planes).T
     normals = np.column_stack([np.sin(tilt) * np.sin(azimuth), np.sin(tilt) * np.cos(azimuth), np.cos(tilt)])
-    incidence = np.maximum(np.tensordot(normals, path, axes=1), 0)
+    incidence = np.maximum(normals @ path.reshape(3, -1), 0).reshape(len(normals), *up.shape)
     return np.asarray(np.concatenate([[0.12 * up**0.6, beam], incidence * beam]).mean(axis=1))
 
 

@@ -81,7 +81,7 @@ class Climate:
         if not measured.any() or not daily.any():
             return self
         trust = min(1.0, float(daily.sum() / daily.max()) / firm_days)
-        factor = np.maximum(trust * _clear_factor(measured, days.curve) + (1 - trust) * self.clear, 1e-3 * self.clear)
+        factor = np.maximum(trust * clear_factor(measured, days.curve) + (1 - trust) * self.clear, 1e-3 * self.clear)
         clear, fading = days.curve * factor, _fading(len(daily), LATELY_HALF_LIFE_DAYS)
         usual = trust * _mean_index(measured, clear) + (1 - trust) * self.usual
         lately = (fading @ (measured - usual * clear)).sum() / ((fading @ clear).sum() + 0.1 * clear.sum(axis=1).max())
@@ -96,7 +96,7 @@ def at(profile: Floats, start: Ints, end: Ints) -> Floats:
     return np.asarray(np.interp((start + end) / 2 % DAY, (np.arange(-1, BINS + 1) + 0.5) * DAY / BINS, around))
 
 
-def _clear_factor(measured: Floats, curve: Floats) -> Floats:
+def clear_factor(measured: Floats, curve: Floats) -> Floats:
     factor = np.nan_to_num(ratio(measured, curve))
     weight = curve * _fading(len(curve), CLEAR_HALF_LIFE_DAYS)[:, None]
     level = upper_quantile(factor.reshape(-1, 1), weight.reshape(-1, 1))
@@ -106,7 +106,9 @@ def _clear_factor(measured: Floats, curve: Floats) -> Floats:
 def _mean_index(measured: Floats, clear: Floats) -> Floats:
     fading = _fading(len(clear), USUAL_HALF_LIFE_DAYS)
     top, bottom = fading @ measured, fading @ clear
-    return np.minimum(_smooth(or_else(ratio(top, bottom), 0), bottom, float(top.sum() / bottom.sum()), INDEX_SHRINKAGE), 2)
+    return np.minimum(
+        _smooth(or_else(ratio(top, bottom), 0), bottom, float(top.sum() / bottom.sum()), INDEX_SHRINKAGE), 2
+    )
 
 
 def _cloudless_index(measured: Floats, clear: Floats) -> Floats:
@@ -115,7 +117,9 @@ def _cloudless_index(measured: Floats, clear: Floats) -> Floats:
     brightness = np.minimum(ratio(measured.sum(axis=1), daily), 1)
     likeness = np.nan_to_num(np.exp(-roughness / CLOUDLESS_ROUGHNESS) * brightness**6) + 1e-12
     weight = likeness * _fading(len(clear), CLOUDLESS_HALF_LIFE_DAYS)
-    return np.minimum(_smooth(or_else(ratio(weight @ measured, weight @ clear), 0), weight @ clear, 1, INDEX_SHRINKAGE), 1.5)
+    return np.minimum(
+        _smooth(or_else(ratio(weight @ measured, weight @ clear), 0), weight @ clear, 1, INDEX_SHRINKAGE), 1.5
+    )
 
 
 def _fading(days: int, half_life_days: float) -> Floats:

@@ -65,11 +65,13 @@ class SkyTracker:
 
     def factors(self, midnight: int) -> Floats:
         """The power of the day that ends then, by UTC half hour, over the curve at the time's median level."""
-        measured, curve, _ = self._days.get(midnight, self._read_day)["power_w"]
-        clear = self.at(midnight).climates["power_w"].clear
-        order = np.argsort(clear, kind="stable")
-        level = clear[order[np.cumsum(curve[order]).searchsorted(0.5 * curve.sum())]]
-        return ratio(measured, curve * level)
+        ends = range(midnight, midnight - climate.DAYS * DAY, -DAY)
+        measured, curve, _ = np.stack([self._days.get(end, self._read_day)["power_w"] for end in ends], axis=1)
+        if not measured[0].any():
+            return np.full(climate.BINS, np.nan)
+        order = np.argsort(clear := climate.clear_factor(measured, curve), kind="stable")
+        level = clear[order[np.cumsum(curve[0, order]).searchsorted(0.5 * curve[0].sum())]]
+        return ratio(measured[0], curve[0] * level)
 
     def _work_out(self, midnight: int) -> Sky:
         sky, shade = self._unshaded(midnight)

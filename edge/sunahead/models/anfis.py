@@ -1,6 +1,7 @@
 """ANFIS: first-order Sugeno rules, each a linear model that holds in a fuzzy region of the inputs."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -59,8 +60,34 @@ class Anfis:
     shared: Floats | None = None
 
     def predict(self, inputs: Floats) -> Floats:
-        rules = sum(base.predict(inputs) for base in self.rule_bases) / len(self.rule_bases)
-        return np.asarray(rules if self.shared is None else rules + inputs @ self.shared[:-1] + self.shared[-1])
+        if self._tables is None:
+            rules = sum(base.predict(inputs) for base in self.rule_bases) / len(self.rule_bases)
+            return np.asarray(rules if self.shared is None else rules + with_constant(inputs) @ self.shared)
+        squared, plain, consequents = self._tables
+        columns = with_constant(inputs).T
+        logs = squared @ columns**2 + plain @ columns
+        firing = np.exp(logs - logs.max(axis=1, keepdims=True))
+        return np.asarray(((firing * (consequents @ columns)).sum(axis=1) / firing.sum(axis=1)).mean(axis=0))
+
+    @cached_property
+    def _tables(self) -> Floats | None:
+        """Gaussian rule bases of one size, laid out to be worked all at once: by base, rule and input.
+
+        A Gaussian's log is linear in the inputs' squares, the inputs and 1.
+        """
+        bases = self.rule_bases
+        if self.shared is None or len({len(b.centres) for b in bases}) != 1 or any(b.slopes is not None for b in bases):
+            return None
+        tables = np.zeros((3, len(bases), len(bases[0].centres), len(self.shared)))
+        for base, squared, plain, consequents in zip(bases, *tables, strict=True):
+            sharpness = base.widths**-2
+            np.add.at(squared.T, base.premise_inputs, -0.5 * sharpness.T)
+            np.add.at(plain.T, base.premise_inputs, (sharpness * base.centres).T)
+            plain[:, -1] = -0.5 * (sharpness * base.centres**2).sum(axis=1)
+            used = np.arange(len(self.shared) - 1) if base.consequent_inputs is None else base.consequent_inputs
+            np.add.at(consequents.T, np.append(used, -1), base.consequents.T)
+            consequents += self.shared
+        return tables
 
     @property
     def consequents(self) -> Floats:

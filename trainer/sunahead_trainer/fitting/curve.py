@@ -41,7 +41,10 @@ def learn_sky(site: Site, history: Series, outside_forecast: bool = False) -> Sk
 
 def _learn_shade(site: Site, history: Series, sky: Sky) -> shade.Shade:
     """The agent's own tally, a day at a time."""
-    tracker, tally = SkyTracker(site, sky, history), np.zeros(shade.TALLY_SHAPE)
+    tracker, tally = (
+        SkyTracker(site, replace(sky, climates={"power_w": sky.climates["power_w"]}), history),
+        np.zeros(shade.TALLY_SHAPE),
+    )
     for midnight in range(day_start(site, int(history.end[-1])), int(history.start[0]), -DAY):
         shade.count(tally, site, midnight - DAY, tracker.factors(midnight))
     return sky.shade.after(tally)
