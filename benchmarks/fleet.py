@@ -36,7 +36,7 @@ from sunahead.mqtt.link import Link
 from sunahead.service import Setup
 from sunahead.times import DAY, HOUR, MINUTE, from_iso
 from sunahead_trainer.fleet import keys
-from sunahead_trainer.fleet.challenge import Job
+from sunahead_trainer.fleet.challenge import Job, challenge
 from sunahead_trainer.fleet.retraining import CHALLENGER, HISTORY
 from sunahead_trainer.fleet.workers import LocalWorkers
 from sunahead_trainer.simulation.broker import HOST, free_port
@@ -83,7 +83,10 @@ class Cluster:
         while len(self._workers) < count:
             self._workers.append(self._start("dask_worker", self.address, "--nthreads", "1", "--no-nanny"))
         eventually(lambda: len(self._client.nthreads()) == count, 120)
-        self._client.run(lambda: bool(__import__("sunahead_trainer.fleet.challenge")))
+
+    def warm_up(self, job: Job) -> None:
+        """A worker's first job imports its libraries, which would count only against the run with a new worker."""
+        self._client.run(challenge, job)
 
     def all_are_busy(self) -> bool:
         return all(self._client.processing().values())
@@ -163,10 +166,14 @@ def timed(folder: Path, label: str, *flags: object) -> tuple[float, dict[str, st
     return seconds, models
 
 
-def size_a_large_fleet(folder: Path, efficiency: float, small_seconds: float) -> None:
+def job_for(folder: Path, history: Path, method: dict[str, str]) -> Job:
     config = replace(configs.load(folder / "sites" / "000.toml"), learn=True)
-    path = save(generate(config.site, START, 365), folder / "year.csv")
-    job = Job(config, path, path.read_bytes(), None, {}, 14, __version__)
+    return Job(config, history, history.read_bytes(), None, method, 14, __version__)
+
+
+def size_a_large_fleet(folder: Path, efficiency: float, small_seconds: float) -> None:
+    site = configs.load(folder / "sites" / "000.toml").site
+    job = job_for(folder, save(generate(site, START, 365), folder / "year.csv"), {})
     with closing(LocalWorkers(1)) as workers:
         began = time.monotonic()
         result = workers.run(job)
@@ -200,6 +207,9 @@ def main() -> None:
         with ExitStack() as stack:
             survived = whole_way(folder, cluster := Cluster(stack, folder), arguments)
             cluster.staff(2)
+            cluster.warm_up(
+                job_for(folder, folder / "whole" / "site-000" / HISTORY, {"optimizer": arguments.optimizer})
+            )
             two_seconds, on_two = timed(folder, "Two Dask workers", *method, "--scheduler", cluster.address)
             cluster.staff(1)
             one_seconds, on_one = timed(folder, "One Dask worker", *method, "--scheduler", cluster.address)

@@ -91,7 +91,7 @@ def test_the_demo(site_folder, tmp_path, own):
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300, check=False)
     assert (result.returncode, result.stderr) == (0, "")
     assert ("generated" in result.stdout) != own
-    assert "received 98 forecasts" in result.stdout
+    assert "received 97 scheduled forecasts" in result.stdout
     pushed, first = re.search(r"accepted it: (\w{8}) took over from (\S+)\.", result.stdout).groups()
     assert f"{first} from 00:00, then {pushed} from 09:00" in result.stdout
     assert min(result.stdout.count(mark) for mark in "━░●") > 10

@@ -25,7 +25,8 @@ class Viewer:
         self._edges = np.arange(lit[0], lit[-1] + 2 * self._step, self._step)
         self._forecast = np.full((3, len(self._edges) - 1), np.nan)
         self._measured = Outcomes(series, series["power_w"])(self._edges[:-1], self._edges[1:])
-        self._received = self._latest_issue = 0
+        self._issues: set[int] = set()
+        self._latest_issue = 0
         self._models: dict[str, int] = {}
 
     @property
@@ -39,8 +40,9 @@ class Viewer:
             column = (from_iso(slot["start"]) - self._edges[0]) // self._step
             if slot["horizon_minutes"] >= 60 and 0 <= column < self._forecast.shape[1]:
                 self._forecast[:, column] = slot["power_w"], slot["p10_w"], slot["p90_w"]
-        self._received += 1
         self._latest_issue = from_iso(payload["issued_at"])
+        if self._latest_issue % self._step == 0:  # a swap or a night's learning adds one in between
+            self._issues.add(self._latest_issue)
         self._models = {payload["model"]: self._latest_issue} | self._models
 
     def picture(self, now: int, width: int) -> Text:
@@ -61,7 +63,7 @@ class Viewer:
         power, low, high = self._forecast
         scored = ~np.isnan(self._measured + power)
         scored &= sun.elevation_deg(self._site, self._edges[:-1] + self._step / 2) > DAYLIGHT_DEG
-        received = f"The subscriber received {self._received} forecasts."
+        received = f"The subscriber received {len(self._issues)} scheduled forecasts."
         if not scored.any():
             return received
         truth = self._measured[scored]
