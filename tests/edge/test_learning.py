@@ -12,7 +12,6 @@ from sunahead.features.screen import learnable_power
 from sunahead.features.situation import Timing
 from sunahead.features.sky import SkyTracker
 from sunahead.forecast import Forecaster
-from sunahead.learning import learner as learning
 from sunahead.learning import refit
 from sunahead.learning.learner import Learner
 from sunahead.models.builtin import guessed_sky, starter
@@ -78,7 +77,7 @@ def test_a_band_that_is_too_narrow_widens(trained, series):
 
 def test_a_change_that_does_worse_is_set_aside_and_is_bounded(trained, series, monkeypatch):
     real = refit.change
-    monkeypatch.setattr(learning.refit, "change", lambda sums, count, lead, _: -real(sums, count, lead, 1e3))
+    monkeypatch.setattr(refit, "change", lambda sums, count, lead, _: -real(sums, count, lead, 1e3))
     model = too_high(trained.model)
     learner, forecaster = taught(model, series.between(END - 6 * DAY, END))
     assert learner.report()["learning"]["state"] == "set_aside"

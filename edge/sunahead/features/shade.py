@@ -42,7 +42,7 @@ class Shade:
         # Neighbours are mixed in after the quantile, which would otherwise pick the brightest of them.
         new, old = _with_neighbours(counts := tally.sum(axis=2)), self.evidence + DOUBT
         factors = np.maximum((_with_neighbours(counts * found) + old * self.factors) / (new + old), LOWEST)
-        return Shade(np.round(factors, 2), np.round(np.minimum(self.evidence + new, MOST_EVIDENCE)))
+        return Shade(factors.round(2), np.minimum(self.evidence + new, MOST_EVIDENCE).round())
 
 
 NO_SHADE = Shade(np.ones(GRID), np.zeros(GRID))

@@ -11,13 +11,14 @@ from sunahead.features.screen import learnable_power
 from sunahead.features.situation import LOOK_BACK_SECONDS, Observer, Situation, Timing
 from sunahead.features.standard import held_index
 from sunahead.readings.series import Overlaps, Source
-from sunahead.times import DAY, MINUTE
+from sunahead.times import DAY, HOUR, MINUTE
 
 HORIZONS_MINUTES = np.array([5, 10, 15, 30, 60, 120, 240, 480, 960, 1440], dtype=np.int64)
 DIMMEST_SHARE = 0.02
 HIGHEST_TARGET = 2.0
 # Of a slot. A logger may speak much less often than rows are made.
 FEWEST_SHARE = 0.05
+DAY_SECONDS = 8 * HOUR
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,15 @@ class Lesson:
     brightness: Floats
     is_learnable: Mask
     step_seconds: int
+
+    @property
+    def day_slots(self) -> float:
+        """Fewer slots than this are less than a day's evidence."""
+        return DAY_SECONDS / self.step_seconds
+
+    @property
+    def day_share(self) -> float:
+        return min(float(np.sum(self.is_learnable & (self.horizon_minutes == 60))) / self.day_slots, 1)
 
 
 def lesson_of(observer: Observer, source: Source, names: tuple[str, ...], midnight: int) -> Lesson | None:

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sunahead.errors import SunaheadError
 from sunahead.files import replacing
-from sunahead.learning.refit import Singles
 
 FILE_NAME = "learned.bin"
 FORMAT, VERSION = "sunahead-learned", 1
 LONGEST_HEADER_BYTES = 8192
+
+Singles = NDArray[np.float32]
 
 
 @dataclass

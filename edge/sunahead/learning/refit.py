@@ -1,15 +1,68 @@
-"""A change to one anchor's ANFIS consequents, from the sums of a ridge regression on the shipped model's misses."""
+"""Changes to a model's ANFIS consequents, by ridge regression on its misses. Only the sums are kept."""
+
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sunahead.arrays import Floats
+from sunahead.arrays import Floats, ratio
+from sunahead.learning.lesson import DIMMEST_SHARE, HIGHEST_TARGET, Lesson
+from sunahead.learning.memory import Memory, Singles
+from sunahead.models.anfis import Anfis
+from sunahead.models.model import Model, anchor_shares
 
+MOST_CONSEQUENTS = 300
+HALF_LIFE_DAYS = 120
 RIDGE_AT_ONE_HOUR = 200.0
+MEAN_BRIGHTNESS = 0.6
+# The shipped consequents weigh as the days that they were trained on, within these limits.
+FEWEST_ANCHOR_DAYS, MOST_ANCHOR_DAYS = 20, 365
 # The change may not move the predicted index by more than this, as a root mean square.
 LARGEST_CHANGE = 0.2
 
-Singles = NDArray[np.float32]
+
+class Refit:
+    """For each anchor that has an ANFIS of the clear-sky index."""
+
+    def __init__(self, shipped: Model) -> None:
+        self._shipped = shipped
+        self.predictors = {
+            number: anfis
+            for number, anchor in enumerate(shipped.anchors)
+            if isinstance(anfis := anchor.predictor, Anfis) and len(anfis.consequents) <= MOST_CONSEQUENTS
+            if shipped.unit_w is None
+        }
+        days = shipped.training.get("days")
+        self._anchor_days = min(max(days if type(days) is int else 0, FEWEST_ANCHOR_DAYS), MOST_ANCHOR_DAYS)
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of its arrays in the memory."""
+        sizes = {number: len(anfis.consequents) for number, anfis in self.predictors.items()}
+        sums = {f"sums_{number}": (sums_size(size),) for number, size in sizes.items()}
+        return {"faded_days": (1,), **sums, **{f"change_{number}": (size,) for number, size in sizes.items()}}
+
+    def learn(self, memory: Memory, lesson: Lesson, solve: bool) -> None:
+        shipped, rows, fading = self._shipped, lesson.rows, 0.5 ** (1 / HALF_LIFE_DAYS)
+        scaled = shipped.scaler(rows.inputs[:, : len(shipped.inputs)])
+        target = np.minimum(ratio(lesson.measured_w, rows.clear_w), HIGHEST_TARGET)
+        usable = lesson.is_learnable & (lesson.brightness > DIMMEST_SHARE)
+        weights = anchor_shares(shipped.anchors, rows.lead_minutes) * usable * lesson.brightness / MEAN_BRIGHTNESS
+        memory["faded_days"][0] = days = fading * float(memory["faded_days"][0]) + lesson.day_share
+
+        for number, anfis in self.predictors.items():
+            sums, own, consequents = memory[f"sums_{number}"], weights[number] > 0, anfis.consequents
+            sums *= fading
+            design = anfis.design(scaled[own])
+            add(sums, design, target[own] - design @ consequents, weights[number, own])
+            if solve and days:
+                lead, share = shipped.anchors[number].lead_minutes, days / (days + self._anchor_days)
+                memory[f"change_{number}"][:] = change(sums, len(consequents), lead, share)
+
+    def applied(self, model: Model, memory: Memory) -> Model:
+        anchors = list(model.anchors)
+        for number, anfis in self.predictors.items():
+            changed = anfis.with_consequents(anfis.consequents + memory[f"change_{number}"])
+            anchors[number] = replace(anchors[number], predictor=changed)
+        return replace(model, anchors=tuple(anchors))
 
 
 def sums_size(consequents: int) -> int:
