@@ -67,9 +67,11 @@ def test_a_model_that_is_always_too_high_learns_better(trained, series):
 
 
 def test_a_band_that_is_too_narrow_widens(trained, series):
-    narrow = with_each_anchor(
-        trained.model, lambda a: replace(a, band=replace(a.band, coefficients=0.5 * a.band.coefficients))
-    )
+    def halved(anchor):
+        low, high = (each.with_consequents(each.consequents / 2) for each in (anchor.band.low, anchor.band.high))
+        return replace(anchor, band=replace(anchor.band, low=low, high=high))
+
+    narrow = with_each_anchor(trained.model, halved)
     learned, frozen = (taught(narrow, series.between(END - 35 * DAY, END), adapts=a)[0] for a in (True, False))
     assert one_hour(frozen)["coverage_pct"] < 62
     assert one_hour(learned)["coverage_pct"] == pytest.approx(80, abs=9)

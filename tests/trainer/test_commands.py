@@ -64,11 +64,12 @@ def test_the_seed_decides_the_model(trainer, site, tmp_path):
     assert model(1) == model(1) != model(2)
 
 
-def test_the_largest_default_model_fits_the_size_limit(trainer, site, tmp_path):
+def test_the_largest_default_model_fits_the_size_limit(trainer, series, tmp_path):
     (tmp_path / "c.toml").write_text(SITE_TOML + "[forecast]\nstep_minutes = 5")
-    trainer(
-        "train", site[0], "--config", tmp_path / "c.toml", "--optimizer", "least-squares", "--out", tmp_path / "m.json"
-    )
+    foretold = Series(series.start, series.end, {**series.columns, "forecast_ghi_wm2": np.roll(series["ghi_wm2"], 6)})
+    history = save(foretold.between(0, START + 25 * DAY), tmp_path / "h.csv")
+    options = ("--optimizer", "least-squares", "--outside-forecast", "--out", tmp_path / "m.json")
+    trainer("train", history, "--config", tmp_path / "c.toml", *options)
     assert (tmp_path / "m.json").stat().st_size <= 64 * 1024
 
 

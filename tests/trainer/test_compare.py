@@ -93,7 +93,7 @@ def test_a_comparison(compare, trainer, series, tmp_path, monkeypatch):
     assert (sheet.groupby(["horizon_minutes", "days"])["count"].nunique() == 1).all()
     assert set(sheet.days) > {"all", "partly cloudy"}
     assert "Left out: the history has none of poa_wm2, ghi_wm2" in output
-    assert output.count(" 720 ") == 2  # nine anchors, four rule bases, twenty evaluations: the same for both
+    assert output.count(" 580 ") == 2  # 29 rule bases in all, twenty evaluations: the same for both
 
     page = Page(tmp_path / "c.html")
     assert page.figures == FIGURES | {"Spread over seeds", "Convergence"}

@@ -19,7 +19,9 @@ CLEAR_QUANTILE = 0.9
 CLEAR_HALF_LIFE_DAYS = 10
 USUAL_HALF_LIFE_DAYS = 7
 # A bin's own evidence counts as much as the whole day's when its light is this share of the brightest bin's.
-CLEAR_SHRINKAGE, INDEX_SHRINKAGE = 0.15, 0.05
+INDEX_SHRINKAGE, CLEAR_SHRINKAGE = 0.05, 0.02
+# Under clouds a bin's upper decile is mostly chance, so this times the cube of the cloudiness is added.
+CLOUDY_SHRINKAGE = 5.0
 SMOOTH_BINS = 0.6
 CLOUDLESS_HALF_LIFE_DAYS, LATELY_HALF_LIFE_DAYS = 5, 2
 # A day counts as cloudless by e to the minus its index's mean change between half hours, over this.
@@ -99,8 +101,10 @@ def at(profile: Floats, start: Ints, end: Ints) -> Floats:
 def clear_factor(measured: Floats, curve: Floats) -> Floats:
     factor = np.nan_to_num(ratio(measured, curve))
     weight = curve * _fading(len(curve), CLEAR_HALF_LIFE_DAYS)[:, None]
-    level = upper_quantile(factor.reshape(-1, 1), weight.reshape(-1, 1))
-    return _smooth(upper_quantile(factor, weight), weight.sum(axis=0), float(level[0]), CLEAR_SHRINKAGE)
+    level = float(upper_quantile(factor.reshape(-1, 1), weight.reshape(-1, 1))[0])
+    cloudiness = max(1 - measured.sum() / curve.sum() / max(level, 1e-9), 0)
+    shrinkage = CLEAR_SHRINKAGE + CLOUDY_SHRINKAGE * cloudiness**3
+    return _smooth(upper_quantile(factor, weight), weight.sum(axis=0), level, shrinkage)
 
 
 def _mean_index(measured: Floats, clear: Floats) -> Floats:

@@ -11,9 +11,9 @@ from sunahead.learning.memory import Memory, Singles
 from sunahead.models.model import Anchor, Model, anchor_shares
 
 MISS_RATE = 0.1
-# A day moves an edge by this share of the band's width times the excess of misses.
-GAIN = 0.15
-REACH_LIMITS = (-0.35, 1.5)
+# A day changes an edge's reach by this times the excess of misses.
+GAIN = 0.1
+REACH_LIMITS = (-0.2, 1.0)
 
 
 def shapes(model: Model) -> dict[str, tuple[int, ...]]:

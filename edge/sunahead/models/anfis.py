@@ -61,7 +61,7 @@ class Anfis:
 
     def predict(self, inputs: Floats) -> Floats:
         if self._tables is None:
-            rules = sum(base.predict(inputs) for base in self.rule_bases) / len(self.rule_bases)
+            rules = sum(base.predict(inputs) for base in self.rule_bases) / max(len(self.rule_bases), 1)
             return np.asarray(rules if self.shared is None else rules + with_constant(inputs) @ self.shared)
         squared, plain, consequents = self._tables
         columns = with_constant(inputs).T

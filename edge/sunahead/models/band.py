@@ -5,37 +5,40 @@ from typing import Any, Self
 
 import numpy as np
 
-from sunahead.arrays import Floats, Ints
-from sunahead.models.predictor import positions
+from sunahead.arrays import Floats
+from sunahead.models.anfis import Anfis
 from sunahead.table import Table
 
-INDEX_TERMS = 4
-NARROWEST = 0.05
+UNIT = 0.001
+INDEX_CENTRE, INDEX_SCALE = 0.7, 0.25
+# An edge is moved in multiples of the band's width plus this, so that a narrow band can move too.
+BASE_WIDTH = 0.2
 
 
 def conditions(index: Floats, inputs: Floats) -> Floats:
-    """A cubic in the index, since doubt is greatest between overcast and clear, and then the given inputs."""
-    return np.column_stack([np.vander(np.clip(index, 0, 1.1), INDEX_TERMS, increasing=True), inputs])
+    """The scaled inputs, and then the predicted index on a like scale."""
+    return np.column_stack([inputs, (index - INDEX_CENTRE) / INDEX_SCALE])
 
 
 @dataclass(frozen=True)
 class Band:
-    """`coefficients` has a row for P10 and one for P90. `reach` moves each outward by that share of the width."""
+    """Two ANFIS on the same premises, in whole thousandths to keep the file small. `reach` moves each edge outward."""
 
-    inputs: Ints
-    coefficients: Floats
+    low: Anfis
+    high: Anfis
     reach: tuple[float, float] = (0.0, 0.0)
 
     def offsets(self, index: Floats, inputs: Floats) -> Floats:
-        low, high = self.coefficients @ conditions(index, inputs[:, self.inputs]).T
-        width = np.maximum(high - low, NARROWEST)
+        columns = conditions(index, inputs)
+        low, high = UNIT * self.low.predict(columns), UNIT * self.high.predict(columns)
+        width = np.maximum(high - low, 0) + BASE_WIDTH
         return np.array([low - self.reach[0] * width, high + self.reach[1] * width])
 
     def to_json(self) -> dict[str, Any]:
-        return {"inputs": self.inputs.tolist(), "coefficients": self.coefficients.tolist()}
+        low, high = (np.round(each.consequents).astype(int) for each in (self.low, self.high))
+        return {"low": self.low.with_consequents(low).to_json(), "high": high.tolist()}
 
     @classmethod
     def from_json(cls, table: Table, input_count: int) -> Self:
-        count = 0 if table.values.get("inputs") == [] else None
-        inputs = positions(table, "inputs", count, below=input_count)
-        return cls(inputs, table.array("coefficients", 2, INDEX_TERMS + len(inputs)))
+        low = Anfis.from_json(table.table("low"), input_count + 1)
+        return cls(low, low.with_consequents(table.array("high", len(low.consequents))))

@@ -14,7 +14,8 @@ from sunahead.features.screen import IRRADIANCES
 from sunahead.features.situation import Timing
 from sunahead.features.sky import Sky
 from sunahead.models import file
-from sunahead.models.band import Band
+from sunahead.models.anfis import Anfis
+from sunahead.models.band import INDEX_CENTRE, INDEX_SCALE, UNIT, Band
 from sunahead.models.model import Anchor, Model, Scaler
 from sunahead.models.polynomial import Polynomial
 from sunahead.site import Site
@@ -73,5 +74,8 @@ def persistence(site: Site, step_seconds: int) -> Model:
 def _anchor(lead_minutes: int, held: int, reach: float) -> Anchor:
     one = len(INPUTS)
     # A rule of thumb, not a fit: P10 lies part of the way down to a dull day, and P90 up to a clear one.
-    offsets = reach * np.array([[0.0, -0.6, 0, 0, 0], [0.7, -0.6, 0, 0, 0]])
-    return Anchor(lead_minutes, Polynomial(np.array([[held, one, one]]), np.ones(1)), Band(np.array([held]), offsets))
+    low, high = (
+        Anfis((), reach / UNIT * np.array([*[0] * one, -0.6 * INDEX_SCALE, toward - 0.6 * INDEX_CENTRE]))
+        for toward in (0, 0.7)
+    )
+    return Anchor(lead_minutes, Polynomial(np.array([[held, one, one]]), np.ones(1)), Band(low, high))

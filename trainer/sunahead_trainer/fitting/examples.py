@@ -21,6 +21,8 @@ from sunahead_trainer.replay import Outcomes, issue_days
 NIGHT_HORIZONS_MINUTES = np.array([60, 120, 240, 420])
 NIGHT_EVERY_SECONDS = 30 * MINUTE
 FEWEST_EXAMPLES = 30
+# A shorter lead gets an anchor only if it is the step.
+FIRST_USUAL_MINUTES = 15
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,9 @@ def collect(
 ) -> dict[int, Examples]:
     """Examples for each anchor that has enough. The target is power in `unit_w`, or else the clear-sky index."""
     step = observer.timing.step_seconds
-    anchors = np.array([lead for lead in leads if lead * MINUTE % step == 0])
+    anchors = np.array(
+        [lead for lead in leads if lead * MINUTE == step or (lead >= FIRST_USUAL_MINUTES and lead * MINUTE % step == 0)]
+    )
     nearest, farthest = np.array([leads[lead] for lead in anchors]).T * MINUTE // step
     outcomes = Outcomes(history, learnable_power(observer.site, history))
 

@@ -16,7 +16,9 @@ INPUTS = (*outside.NAMES, "index_1", "index_12", "index_day", "usual_then", "spr
 NAMES = (*INPUTS, "local")
 PREMISES = (("outside_around", "local"),)
 RULE_INPUTS = ("outside_then", "outside_now")
-CONDITIONS = ("local", "outside_around", "outside_day", "spread", "sun_then")
+BAND_PREMISES = (("local",), ("outside_around",))
+# What the outside forecast adds changes slowly with the lead, so these anchors are enough, besides the first.
+LEADS_MINUTES = (60, 120, 240, 1440)
 SETTINGS = Settings(members=0, evaluations=0, rules=4)
 # The outside forecast knows as much at any lead, so the ridge need not grow as the first stage's does.
 LONGEST_RIDGE_MINUTES = 60
@@ -26,7 +28,8 @@ FEWEST_EXAMPLES = 100
 def fit_refinement(model: Model, examples: Mapping[int, Examples], rng: np.random.Generator) -> Refinement:
     """The examples have the model's inputs, and then `INPUTS`."""
     local, covered = len(model.inputs), {}
-    for lead, all_rows in examples.items():
+    for lead in sorted({min(examples), *(examples.keys() & LEADS_MINUTES)}):
+        all_rows = examples[lead]
         if len(part := all_rows[~np.isnan(all_rows.inputs[:, local])]) >= FEWEST_EXAMPLES:
             index = model.predict(part.inputs[:, :local], np.full(len(part), float(lead)))[0]
             covered[lead] = Examples(
@@ -41,5 +44,5 @@ def fit_refinement(model: Model, examples: Mapping[int, Examples], rng: np.rando
         scaled = Examples(scaler(part.inputs), part.targets, part.weights)
         task = Task(scaled, NAMES, min(lead, LONGEST_RIDGE_MINUTES), SETTINGS, None, rng)
         predictor = anfis.fit(task, PREMISES, RULE_INPUTS)
-        anchors = (*anchors, Anchor(lead, predictor, fit_band(predictor, task, CONDITIONS)))
+        anchors = (*anchors, Anchor(lead, predictor, fit_band(predictor, task, BAND_PREMISES)))
     return Refinement(INPUTS, scaler, tuple(anchors))

@@ -1,5 +1,6 @@
 """One predictor's worth of fitting."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -13,6 +14,9 @@ RIDGE_AT_ONE_HOUR = 50.0
 # The papers use none. This much only keeps their equations solvable.
 TOKEN_RIDGE = 1e-3
 LATER_SHARE = 0.35
+# Past this lead, rules on the moment of issue only fit noise.
+NEAR_MINUTES = 240
+MOMENTARY = ("index_last", "spread")
 
 Tuned = Literal["premises", "consequents", "both"]
 
@@ -59,6 +63,11 @@ class Task:
     def positions(self, names: tuple[str, ...]) -> Ints:
         """Of those names that are among the inputs."""
         return np.array([self.names.index(name) for name in names if name in self.names], dtype=np.int64)
+
+    def usable(self, premises: Sequence[tuple[str, ...]]) -> list[tuple[str, ...]]:
+        """Those sets of premise inputs that are among the inputs, and suit the lead."""
+        names = set(self.names) - set(MOMENTARY if self.lead_minutes > NEAR_MINUTES else ())
+        return [each for each in premises if set(each) <= names]
 
     def search(self, objective: Objective, guess: Floats, slope: Slope | None = None) -> Floats:
         """The best point found in the unit cube. Every objective is a mean squared error."""

@@ -20,6 +20,7 @@ PREMISES = (
     ("index_last", "index_4", "sun_then"),
     ("index_12", "usual_then", "east_then"),
     ("index_last", "jitter", "top"),
+    ("index_last",),
 )
 # Besides its premise inputs, a rule has its own coefficients for these. The rest are shared by all rules.
 RULE_INPUTS = ("index_last", "index_1", "flicker", "index_day", "usual_then", "east_then")
@@ -36,7 +37,7 @@ def fit(
     task: Task, premises: Sequence[tuple[str, ...]] = PREMISES, rule_inputs: tuple[str, ...] = RULE_INPUTS
 ) -> Anfis:
     """Each rule base is shaped on what a straight line misses. Then all consequents are solved together."""
-    if not (own := [names for names in premises if len(task.positions(names)) == len(names)]):
+    if not (own := task.usable(premises)):
         return Anfis((_fit_rule_base(task, np.arange(len(task.names))),))
     line = joint.solve(task, Anfis((), np.zeros(len(task.names) + 1))).consequents
     misses = task.examples.targets - with_constant(task.examples.inputs) @ line

@@ -11,9 +11,9 @@ RIDGE_FACTOR = 5.0
 # How much more or less an input's coefficient is held back, when it is shared and when it is a rule's own.
 SHARED_FACTORS = {"light_last": 5.0, "light_1": 5.0, **dict.fromkeys(NIGHTLY, 0.2)}
 OWN_FACTORS = {"index_last": 0.2, "index_1": 0.2, "usual_then": 0.2}
-PRIOR_SHARE = 0.7
+PRIOR_SHARE = 0.9
 # The prior has no noise, so this share of the ridge is enough to express it in these rules.
-PRIOR_RIDGE_SHARE = 0.02
+PRIOR_RIDGE_SHARE = 0.005
 BLOCK_ROWS = 4096
 
 
