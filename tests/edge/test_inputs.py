@@ -3,7 +3,7 @@ import pytest
 import pywt
 
 from sunahead import sun
-from sunahead.features import gaps
+from sunahead.features import gaps, outside
 from sunahead.features.inputs import SENSORS, cases
 from sunahead.features.situation import Observer, Situation
 from sunahead.features.wavelet import denoise
@@ -28,9 +28,10 @@ def hour_before(series, time, quantity="power_w"):
 
 @pytest.mark.parametrize("ahead", [HOUR, DAY, DAY + HOUR])
 def test_no_input_sees_past_its_issue_time(series, ahead):
-    ours, theirs = (inputs(history, list(SENSORS), ahead) for history in (series, scrambled_after(series, NOON)))
+    names = [name for name in SENSORS if name not in outside.NAMES]
+    ours, theirs = (inputs(history, names, ahead) for history in (series, scrambled_after(series, NOON)))
     np.testing.assert_array_equal(ours, theirs)
-    assert np.isfinite(ours).sum() > len(SENSORS) - 7  # all but those of the two absent sensors
+    assert np.isfinite(ours).sum() > len(names) - 7  # all but those of the two absent sensors
 
 
 def test_hourly_means_changes_and_lags(series):

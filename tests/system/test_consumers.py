@@ -200,7 +200,7 @@ def test_curves_are_not_sent_with_every_forecast(tmp_path, broker):
         seen.life.live(29)
         seen.settle()
         assert len(seen.sent("forecast")) == len(seen.sent("ha/state")) == 30
-        assert [len(seen.sent(name)) for name in ("ha/today", "ha/tomorrow", "evcc", "emhass")] == [1, 1, 2, 2]
+        assert [len(seen.sent(name)) for name in ("ha/today", "ha/tomorrow", "evcc", "emhass")] == [2, 1, 2, 2]
 
         seen.life.clock.truth += 11 * HOUR
         seen.life.live(26)

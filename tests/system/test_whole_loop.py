@@ -24,20 +24,23 @@ from support.sites import SITE_TOML, running, save, simulation
 def bangkok(tmp_path_factory):
     site, model = reference_site("bangkok"), tmp_path_factory.mktemp("bangkok") / "model.json"
     day = (site / "test_from").read_text().strip()
-    arguments = ["train", site / "history.csv.gz", "--config", site / "site.toml", "--until", day, "--out", model]
+    start, place = from_iso(day), configs.load(site / "site.toml").site
+    series = load(site / "history.csv.gz", place).series.between(start - 60 * DAY, start + 3 * DAY)
+    history = save(series, model.with_name("h.csv"))
+    arguments = ["train", history, "--config", site / "site.toml", "--until", day, "--out", model]
     assert cli.main([str(argument) for argument in arguments]) == 0
-    return site, model, from_iso(day)
+    return site, model, start, series
 
 
 @pytest.mark.parametrize("days_in_store", [0, 30])
 def test_the_agent_equals_the_backtest_on_three_real_days(bangkok, broker, trainer, tmp_path, days_in_store):
-    site, model, start = bangkok
+    site, model, start, series = bangkok
     end, config = start + 3 * DAY, tmp_path / "c.toml"
     config.write_text(
         (site / "site.toml").read_text()
         + f'\nissue_every_seconds = 900\n[model]\npath = "{model}"\n[mqtt]\nhost = "127.0.0.1"\nport = {broker.port}'
     )
-    series = load(site / "history.csv.gz", configs.load(config).site).series.between(start - days_in_store * DAY, end)
+    series = series.between(start - days_in_store * DAY, end)
     common = (save(series, tmp_path / "h.csv"), "--config", config, "--from", iso(start)[:10])
     horizons = "15,30,45,60,120,240,600,1440"
     trainer("backtest", *common, "--model", model, "--horizons", horizons, "--out", tmp_path / "f.csv")

@@ -22,14 +22,18 @@ from sunahead_trainer.fitting.task import Task
 from support.sites import SITE, START
 
 
-@pytest.fixture(scope="module")
-def examples():
+def bent(count):
     """Bent in one input, and noisier where `spread` is high."""
     rng = np.random.default_rng(0)
-    inputs = rng.normal(size=(4000, len(INPUTS)))
+    inputs = rng.normal(size=(count, len(INPUTS)))
     x, spread = (inputs[:, INPUTS.index(name)] for name in ("index_1", "spread"))
-    targets = 0.4 + 0.2 * np.abs(x) + 0.1 * inputs[:, 0] + (0.04 + 0.02 * np.tanh(spread)) * rng.normal(size=4000)
-    return Examples(inputs, targets, np.ones(4000))
+    targets = 0.4 + 0.2 * np.abs(x) + 0.1 * inputs[:, 0] + (0.04 + 0.02 * np.tanh(spread)) * rng.normal(size=count)
+    return Examples(inputs, targets, np.ones(count))
+
+
+@pytest.fixture(scope="module")
+def examples():
+    return bent(4000)
 
 
 def task(examples, optimizer="least-squares", family="anfis", **options):
@@ -104,7 +108,8 @@ def test_fuzzy_cmeans_finds_clusters():
     np.testing.assert_allclose(spreads, 0.1, atol=0.02)
 
 
-def test_the_band_holds_four_in_five_and_widens_with_the_noise(examples):
+def test_the_band_holds_four_in_five_and_widens_with_the_noise():
+    examples = bent(23_000)
     predictor, later = polynomial.fit(task(examples[:3000])), examples[3000:]
     index = predictor.predict(later.inputs)
     low, high = index + fit_band(predictor, task(examples[:3000])).offsets(index, later.inputs)

@@ -14,6 +14,7 @@ from sunahead.readings.store import Store
 from sunahead.times import DAY, HOUR, MINUTE, from_iso
 from sunahead_trainer.evaluation.backtest import backtest
 from sunahead_trainer.evaluation.scores import score
+from sunahead_trainer.fitting import fit as fitting
 from sunahead_trainer.fitting.designs import DAILY_PAPER, PAPERS
 from sunahead_trainer.fitting.families.catalogue import FAMILIES
 from sunahead_trainer.fitting.fit import fit
@@ -88,12 +89,19 @@ def test_it_forecasts_with_an_empty_store(models, series):
 def denmark():
     folder = reference_site("denmark")
     site = config.load(folder / "site.toml").site
-    return site, load(folder / "history.csv.gz", site).series, from_iso((folder / "test_from").read_text().strip())
+    return site, load(folder / "history.csv.gz", site).series, from_iso((folder / "test_from").read_text().strip()), {}
 
 
 @pytest.mark.parametrize("method", [*FAMILIES, *FAMILIES["anfis"].optimizers[1:]])
-def test_every_family_and_optimizer_beats_persistence_on_a_real_site(denmark, method):
-    site, series, split = denmark
+def test_every_family_and_optimizer_beats_persistence_on_a_real_site(denmark, method, monkeypatch):
+    site, series, split, found = denmark
+
+    def once(step):
+        """The sky and the examples do not depend on the method."""
+        return lambda *arguments: found[step] if step in found else found.setdefault(step, step(*arguments))
+
+    for step in (fitting.learn_sky, fitting.collect):
+        monkeypatch.setattr(fitting, step.__name__, once(step))
     model = fit(site, series.between(0, split), HOUR, parse_method(method), silent).model
     scores = score(site, series, backtest(site, model, series, split, HOUR, [60, 120, 240], silent))
     assert np.mean([row.skill_persistence_pct for row in scores]) > 0

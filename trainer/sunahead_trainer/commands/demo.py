@@ -47,7 +47,7 @@ longitude = 8.5
 timezone = "Europe/Zurich"
 capacity_w = 5000
 """
-GENERATED_FROM, GENERATED_DAYS = "2025-06-01", 365
+GENERATED_FROM, GENERATED_DAYS = "2026-02-01", 120
 # On a terminal the day takes 15 seconds, to be watched.
 WATCHABLE_SPEED = DAY / 15
 PATIENCE_SECONDS = 30

@@ -63,8 +63,13 @@ def _quantile_regression(design: Floats, examples: Examples, quantile: float, ri
         scaled = columns * root.astype(np.float32)[:, None]
         gram = (scaled.T @ scaled).astype(np.float64)
         # Single precision's rounding must not outweigh the ridge.
-        coefficients = np.asarray(
-            np.linalg.solve(gram + np.diag(ridge + 1e-5 * gram.diagonal()), root**2 * values @ design)
-        )
+        stiffened = gram + np.diag(ridge + 1e-5 * gram.diagonal())
+        coefficients = np.asarray(np.linalg.solve(stiffened, root**2 * values @ design), dtype=np.float64)
         miss = values - design @ coefficients
+
+    # An edge hugs the examples that it was fitted on, by about its degrees of freedom over their number.
+    freedom = np.trace(np.linalg.solve(stiffened, gram)) / len(values)
+    level, order = np.clip(quantile + freedom * (quantile - 0.5), 0.02, 0.98), np.argsort(miss, kind="stable")
+    ranks = np.cumsum(examples.weights[order]) / examples.weights.sum()
+    coefficients[examples.inputs.shape[1]] += np.interp(level, ranks, miss[order])
     return coefficients
