@@ -20,6 +20,7 @@ from sunahead_trainer.history.load import load
 from sunahead_trainer.simulation.player import Lockstep, play
 from sunahead_trainer.simulation.rig import Rig
 from support.brokers import Broker
+from support.consumers import schema
 from support.fleet import flat, id_of
 from support.needs import ROOT, eventually, reference_site
 from support.sites import running
@@ -104,6 +105,8 @@ def test_collect_pull_retrain_push_and_roll_back_on_devon(tmp_path, guarded):
         eventually(lambda: operator.read("forecast")["model"] == id_of((tmp_path / "bad.json").read_text()))
         assert live(21, 22) == retrained
         state = operator.read("model/state")
+        schema("model/state").validate(state)
+        schema("status").validate(operator.read("status"))
         assert (state["result"], state["reason"], state["active"]) == ("rolled_back", "worse", retrained)
         eventually(lambda: from_iso(operator.read("status")["time"]) == START + 22 * DAY)
         assert operator.read("status")["mqtt"]["refused"] == 0
