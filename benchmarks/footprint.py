@@ -104,6 +104,8 @@ def simulated_day(config: Config, rig: Rig, series: Series, start: int) -> tuple
         clock = stack.enter_context(closing(Lockstep(socket, math.inf)))
         process = agent(stack, config, "--simulated-clock", socket)
         clock.attach(start)
+        for second in range(1, 5):  # it catches up with the stored days
+            clock.reach(start + second)
         before = proc(process.pid, "io", "write_bytes")
         for _ in play(config.site, series, start, start + DAY, 60, rig, clock):
             time.sleep(0.01)  # for the broker's answer, which in real time is long in before the next commit
@@ -134,8 +136,12 @@ def main(folder: Path, broker: Broker, subscriber: Subscriber, seconds: int, wee
     with closing(Rig(folder, series.columns)) as rig:
         (folder / "agent.toml").write_text(rig.agent_config(replace(base, model_path=folder / "model.json")))
         config = configs.load(folder / "agent.toml")
-        starts = [start_seconds(config, subscriber) for _ in range(5)]
+        # pip compiles what it installs. In a checkout, a first start has to stand in for that.
+        os.environ.update(PYTHONDONTWRITEBYTECODE="", PYTHONPYCACHEPREFIX=str(folder / "compiled"))
+        _, *starts = [start_seconds(config, subscriber) for _ in range(6)]
         running = in_real_time(config, rig, dict(next(iter(series)).values), seconds, weewx)
+        with closing(Database(folder)) as database:  # so that the simulated midnight has a whole day to learn from
+            database.add(Entry(reading, sent=True) for reading in series.between(now, now + DAY))
         day_peak, written = simulated_day(config, rig, series, now + DAY)
     times = forecast_ms(config, series, now + 2 * DAY)
 

@@ -134,7 +134,7 @@ class Forecaster:
 
     def _basis(self, situation: Situation, time: int, overdue_seconds: int) -> Basis:
         heard = {name: last for name in self.model.sensors if (last := situation.last_heard(name, time))}
-        live = [name for name, last in heard.items() if self._daylight_seconds(last, time) <= overdue_seconds]
+        live = [name for name, last in heard.items() if not self._is_overdue(last, time, overdue_seconds)]
         latest = max((last for name, last in heard.items() if name in situation.sky.climates), default=None)
         return Basis(
             method=self.model.family,
@@ -144,5 +144,8 @@ class Forecaster:
             sensors_missing=tuple(name for name in self.model.sensors if name not in live),
         )
 
-    def _daylight_seconds(self, after: int, until: int) -> int:
-        return MINUTE * int((sun.elevation_deg(self.site, np.arange(after, until, MINUTE)) > sun.LOW_DEG).sum())
+    def _is_overdue(self, last: int, time: int, overdue_seconds: int) -> bool:
+        if time - last <= overdue_seconds:
+            return False
+        daylight = sun.elevation_deg(self.site, np.arange(last, time, MINUTE)) > sun.LOW_DEG
+        return MINUTE * int(daylight.sum()) > overdue_seconds

@@ -1,7 +1,7 @@
 """Where the sun is."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sunahead.arrays import Floats, Mask
 from sunahead.site import Site
@@ -19,14 +19,14 @@ def direction(site: Site, time: ArrayLike) -> Floats:
     These are the Astronomical Almanac's low-precision formulas, good to about 0.02 degrees in this century.
     """
     days = (np.asarray(time, dtype=np.float64) - J2000) / DAY
-    anomaly = np.radians(357.528 + 0.9856003 * days)
-    ecliptic = np.radians(280.460 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly))
-    obliquity = np.radians(23.439 - 4e-7 * days)
-    sidereal = np.radians(280.46061837 + 360.98564736629 * days + site.longitude)
+    anomaly = _radians(357.528 + 0.9856003 * days)
+    ecliptic = _radians(280.460 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly))
+    obliquity = _radians(23.439 - 4e-7 * days)
+    sidereal = _radians(280.46061837 + 360.98564736629 * days + site.longitude)
 
     x, y, polar = np.cos(ecliptic), np.cos(obliquity) * np.sin(ecliptic), np.sin(obliquity) * np.sin(ecliptic)
-    meridian = x * np.cos(sidereal) + y * np.sin(sidereal)
-    east = y * np.cos(sidereal) - x * np.sin(sidereal)
+    meridian = (x * np.cos(sidereal) + y * np.sin(sidereal)).astype(np.float64)
+    east, polar = y * np.cos(sidereal) - x * np.sin(sidereal), polar.astype(np.float64)
     sine, cosine = np.sin(np.radians(site.latitude)), np.cos(np.radians(site.latitude))
     return np.stack([east, cosine * polar - sine * meridian, sine * polar + cosine * meridian])
 
@@ -46,3 +46,9 @@ def is_down(site: Site, start: ArrayLike, end: ArrayLike) -> Mask:
     """Whether the sun is below the horizon at the start, the middle and the end of each interval."""
     moments = np.linspace(np.asarray(start), np.asarray(end), 3)
     return np.asarray((direction(site, moments)[UP] <= 0).all(axis=0))
+
+
+def _radians(degrees: Floats) -> NDArray[np.float32]:
+    """Within one turn, single precision is ample, and its sines are several times faster."""
+    turns = degrees / 360
+    return np.asarray((turns - np.floor(turns)) * (2 * np.pi), dtype=np.float32)

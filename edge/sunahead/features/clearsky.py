@@ -1,5 +1,6 @@
 """The shape of a clear day at a site: light on a mix of planes, as a function of the sun's position alone."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from sunahead import sun
 from sunahead.arrays import Floats, Ints
 from sunahead.site import Site
+
+LOG_CLARITY = math.log(0.7)
 
 
 def sun_path(site: Site, start: Ints, end: Ints) -> Floats:
@@ -20,9 +23,9 @@ def light(path: Floats, planes: Floats) -> Floats:
     `planes` has rows of tilt and azimuth in degrees, azimuth clockwise from north. The beam is Meinel's, and the
     diffuse part a rough one: the fit to the site and the trailing level absorb what they get wrong.
     """
-    up = np.maximum(path[sun.UP], 0)
+    up = np.maximum(path[sun.UP], 0).astype(np.float32)  # for the speed of its powers
     air_mass = 1 / (up + 0.025 * np.exp(-11 * up))  # Rozenberg's
-    beam = np.where(up > 0, 1.353 * 0.7 ** (air_mass**0.678), 0)
+    beam = np.where(up > 0, 1.353 * np.exp(LOG_CLARITY * air_mass**0.678), 0)
     tilt, azimuth = np.radians(planes).T
     normals = np.column_stack([np.sin(tilt) * np.sin(azimuth), np.sin(tilt) * np.cos(azimuth), np.cos(tilt)])
     incidence = np.maximum(normals @ path.reshape(3, -1), 0).reshape(len(normals), *up.shape)

@@ -95,7 +95,7 @@ class Climate:
 def at(profile: Floats, start: Ints, end: Ints) -> Floats:
     """A profile's value in the middle of each interval."""
     around = np.concatenate([profile[-1:], profile, profile[:1]])
-    return np.asarray(np.interp((start + end) / 2 % DAY, (np.arange(-1, BINS + 1) + 0.5) * DAY / BINS, around))
+    return np.asarray(np.interp((start + end) % (2 * DAY) / 2, (np.arange(-1, BINS + 1) + 0.5) * DAY / BINS, around))
 
 
 def clear_factor(measured: Floats, curve: Floats) -> Floats:

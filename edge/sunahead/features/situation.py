@@ -10,10 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from sunahead.arrays import Floats, Ints, or_else, ratio
+from sunahead.features import climate
 from sunahead.features.archive import Archive
 from sunahead.features.clearsky import sun_path
 from sunahead.features.screen import IRRADIANCES, daylight_values
 from sunahead.features.sky import Sky, SkyTracker
+from sunahead.features.track import Track
 from sunahead.quantities import CURTAILED
 from sunahead.readings.series import Series, Source, Windows
 from sunahead.site import Site
@@ -61,6 +63,7 @@ class Observer:
         self.site, self.timing, self.source = site, timing, source
         self.outlook = source if outlook is None else outlook
         self.skies, self.archive = SkyTracker(site, shipped, source), Archive(site, source)
+        self.track = Track(site, shipped)
 
 
 class Situation:
@@ -75,14 +78,13 @@ class Situation:
         self._archive, self.issued = observer.archive, issued
         self.series = series = source.between(int(issued[0]) - LOOK_BACK_SECONDS, int(issued[-1]))
         self._usable_values: dict[str, Floats] = {}
-        self._path = sun_path(self.site, series.start, series.end)
-        self.clear_w = self.sky.clear("power_w", series.start, series.end, self._path)
+        self._path, curves = observer.track.over(series)
+        clear = {q: v * climate.at(self.sky.climates[q].clear, series.start, series.end) for q, v in curves.items()}
+        self.clear_w = clear["power_w"]
 
         self.light_index = np.full(len(series), np.nan)
         if sensor := self.sky.irradiance:
-            self.light_index = _index(
-                self._usable(sensor), self.sky.clear(sensor, series.start, series.end, self._path)
-            )
+            self.light_index = _index(self._usable(sensor), clear[sensor])
         power_w = np.where(series[CURTAILED] > 0, np.nan, self._usable("power_w"))
         self.index = or_else(_index(power_w, self.clear_w), self.light_index)
         self.as_of = np.maximum(latest(series, self.index, issued), issued - OLDEST_SECONDS)

@@ -71,7 +71,8 @@ def sums_size(consequents: int) -> int:
 
 
 def add(sums: Singles, design: Floats, misses: Floats, weights: Floats) -> None:
-    columns = np.column_stack([design, misses, np.ones(len(misses))]) * np.sqrt(weights)[:, None]
+    columns = np.column_stack([design, misses, np.ones(len(misses))])
+    columns *= np.sqrt(weights)[:, None]
     sums += (columns.T @ columns)[np.tri(columns.shape[1], dtype=bool)]
 
 
@@ -81,11 +82,12 @@ def change(sums: Singles, consequents: int, lead_minutes: int, share: float) -> 
     The training data is not on site. Taking it to have had inputs like these days', and no misses to explain, gives
     nearly the refit on both.
     """
-    table = np.zeros((consequents + 2, consequents + 2))
-    table[np.tri(len(table), dtype=bool)] = sums
-    gram, moments, weight = table[:-2, :-2], table[-2, :-2], table[-1, -1]
-    gram = gram + np.tril(gram, -1).T
-    ridge = RIDGE_AT_ONE_HOUR * lead_minutes / 60 + 1e-5 * weight / share
-    found = np.linalg.solve(gram / share + ridge * np.eye(consequents), moments)
-    size = (abs(float(found @ gram @ found)) / max(float(weight), 1e-9)) ** 0.5
+    count = consequents * (consequents + 1) // 2
+    moments, weight = sums[count:][:consequents].astype(np.float64), float(sums[-1])
+    ridge = share * RIDGE_AT_ONE_HOUR * lead_minutes / 60 + 1e-5 * weight
+    gram, lower = np.empty((consequents, consequents)), np.tri(consequents, dtype=bool)  # built in place, for memory
+    gram[lower] = gram.T[lower] = sums[:count]
+    gram.flat[:: consequents + 1] += ridge
+    found = share * np.linalg.solve(gram, moments)
+    size = (abs(float(found @ gram @ found - ridge * found @ found)) / max(weight, 1e-9)) ** 0.5
     return np.asarray(found * LARGEST_CHANGE / max(size, LARGEST_CHANGE))

@@ -38,16 +38,17 @@ class Series:
     @classmethod
     def of_rows(cls, parts: Sequence[Floats]) -> "Series":
         """From blocks of rows like `Reading.row`, in any order. Of rows that end together, the first counts."""
-        rows = np.concatenate([np.empty((0, 2 + len(COLUMNS))), *parts])
-        if (np.diff(rows[:, 1]) <= 0).any():
-            rows = rows[np.unique(rows[:, 1], return_index=True)[1]]
-        start, end, *columns = np.ascontiguousarray(rows.T)
+        table = np.empty((2 + len(COLUMNS), sum(map(len, parts))))
+        np.concatenate([table[:, :0], *(part.T for part in parts)], axis=1, out=table)
+        if (np.diff(table[1]) <= 0).any():
+            table = table.take(np.unique(table[1], return_index=True)[1], axis=1)
+        start, end, *columns = table
         return cls(start.astype(np.int64), end.astype(np.int64), dict(zip(COLUMNS, columns, strict=True)))
 
     def joined(self, readings: Sequence[Reading]) -> "Series":
         if not readings:
             return self
-        own = np.column_stack([self.start, self.end, *(self[name] for name in COLUMNS)])
+        own = np.array([self.start, self.end, *(self[name] for name in COLUMNS)]).T
         return Series.of_rows([own, np.array([reading.row() for reading in readings], dtype=np.float64)])
 
     def __len__(self) -> int:
@@ -83,10 +84,11 @@ class Windows:
     """
 
     def __init__(self, series: Series, values: Floats) -> None:
-        seconds = np.where(np.isnan(values), 0, series.end - series.start)
-        self._end = series.end
+        known = np.flatnonzero(~np.isnan(values))
+        self._end = series.end[known]
+        seconds = self._end - series.start[known]
         self._seconds = np.concatenate([[0], np.cumsum(seconds)])
-        self._total = np.concatenate([[0.0], np.cumsum(np.nan_to_num(values) * seconds)])
+        self._total = np.concatenate([[0.0], np.cumsum(values[known] * seconds)])
 
     def total(self, after: Ints, until: Ints) -> Floats:
         """The value times seconds."""
