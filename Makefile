@@ -12,7 +12,7 @@ test: .venv/.dev
 # The agent's tests on the oldest numpy and on the newest Python, which must both be installed.
 OLDEST ?= python3.11
 NEWEST ?= python3.13
-AGENT_TESTS := tests/edge tests/devices tests/system/test_agent.py tests/system/test_unattended.py
+AGENT_TESTS := tests/edge tests/devices tests/fleet/test_trust.py tests/system/test_agent.py tests/system/test_unattended.py
 test-versions:
 	$(OLDEST) -m venv .peers/oldest
 	.peers/oldest/bin/pip install --quiet --editable '.[dev]' 'numpy==1.24.*'

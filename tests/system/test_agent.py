@@ -90,7 +90,9 @@ def test_two_devices_noise_a_kill_and_a_restart(config, devices, subscriber, sun
         first = measure(devices, subscriber, 1.5)
         assert first["temp_air_c"] is None
         eventually(lambda: subscriber.payloads("forecast")[-1]["basis"]["readings"] == "fresh")
-        station = subscriber.payloads("status")[-1]["devices"]["station"]
+        issued = subscriber.payloads("forecast")[-1]["issued_at"]
+        status = eventually(lambda: [s for s in subscriber.payloads("status") if s["time"] >= issued])[-1]
+        station = status["devices"]["station"]
         assert (station["state"], list(station["out_of_range"])) == ("ok", ["temp_air_c"])
         assert station["faults"]
         eventually(lambda: first["start"] in stored(config))
