@@ -197,6 +197,8 @@ class _Fields:
 
 def _date(year: Floats, month: Floats, day: Floats) -> Floats:
     months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
-    first, following = (one.astype("datetime64[D]").astype(np.int64) for one in (months, months + np.timedelta64(1, "M")))
+    first, following = (
+        one.astype("datetime64[D]").astype(np.int64) for one in (months, months + np.timedelta64(1, "M"))
+    )
     valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
     return np.where(valid, (first + day - 1) * DAY, np.nan)
