@@ -205,7 +205,7 @@ def test_curves_are_not_sent_with_every_forecast(tmp_path, broker):
         seen.life.clock.truth += 11 * HOUR
         seen.life.live(26)
         seen.settle()
-        assert 3 <= len(seen.sent("ha/today")) - 1 <= 7
+        assert 3 <= len(seen.sent("ha/today")) - 2 <= 7
         assert seen.last("evcc")[0]["value"] == pytest.approx(seen.last("forecast")["slots"][0]["power_w"], abs=51)
 
 

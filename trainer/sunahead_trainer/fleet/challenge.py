@@ -16,12 +16,12 @@ from threadpoolctl import threadpool_limits
 from sunahead import __version__
 from sunahead.config import Config
 from sunahead.errors import InputError, SunaheadError
-from sunahead.models import file
+from sunahead.models import builtin, file
 from sunahead.models.model import Model
 from sunahead.times import from_iso, iso
-from sunahead.updates.deployment import built_in
 from sunahead_trainer.evaluation.backtest import backtest, default_horizons
 from sunahead_trainer.evaluation.scores import score
+from sunahead_trainer.fitting.fit import timing_for
 from sunahead_trainer.fitting.recipe import choose
 from sunahead_trainer.history.load import History, load
 from sunahead_trainer.progress import silent
@@ -78,7 +78,9 @@ def _read(job: Job) -> History:
 
 def _challenge(job: Job, history: History) -> Result:
     config, site, series = job.config, job.config.site, history.series
-    deployed = built_in(config) if job.deployed is None else file.parse(job.deployed, site, "the deployed model")
+    # The operator's config need not list the site's devices, so the history says what its starter would read.
+    starter = builtin.starter(site, timing_for(series, config.step_seconds), series.measured())
+    deployed = starter if job.deployed is None else file.parse(job.deployed, site, "the deployed model")
     if not isinstance(deployed, Model):
         raise InputError("the deployed model does not forecast power")
     days = productive_days(site, series)

@@ -37,7 +37,7 @@ def fit(
     task: Task, premises: Sequence[tuple[str, ...]] = PREMISES, rule_inputs: tuple[str, ...] = RULE_INPUTS
 ) -> Anfis:
     """Each rule base is shaped on what a straight line misses. Then all consequents are solved together."""
-    if not (own := task.usable(premises)):
+    if not (own := task.usable(premises)) or not set(rule_inputs) <= set(task.names):
         return Anfis((_fit_rule_base(task, np.arange(len(task.names))),))
     line = joint.solve(task, Anfis((), np.zeros(len(task.names) + 1))).consequents
     misses = task.examples.targets - with_constant(task.examples.inputs) @ line
