@@ -7,11 +7,11 @@ import logging
 from dataclasses import asdict
 
 from sunahead import __version__
-from sunahead.agent.wakeup import Wakeup
 from sunahead.base.clock import Clock
 from sunahead.base.fault_log import FaultLog
 from sunahead.base.records import encode_json
 from sunahead.base.times import HOUR, floor, iso
+from sunahead.base.wakeup import Wakeup
 from sunahead.config.file import Config
 from sunahead.config.models import ConfiguredModels
 from sunahead.features.context import LOOK_BACK_SECONDS, Timing
@@ -66,7 +66,7 @@ class Agent:
         self._wakeup = Wakeup()
         connection.on_received = self._wakeup.set
 
-        self._sources = SourceSet(site, config.devices, config.average_seconds, clock.now())
+        self._sources = SourceSet(site, config.devices, config.average_seconds, clock.now(), connection)
         self._store = Store(site, config.storage, config.average_seconds, LOOK_BACK_SECONDS + HOUR, self._clock_state)
         self._weather = WeatherCache(config.storage.directory)
         self._weather_inbox = connection.inbox(config.topic(WEATHER_TOPIC))

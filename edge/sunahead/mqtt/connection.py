@@ -1,7 +1,8 @@
 """A connection to the broker that reconnects by itself.
 
 One thread owns all of its state and works through one queue, so callers never wait for the network. Each reconnection
-gets a new paho client, whose own queue would otherwise replay old forecasts.
+gets a new paho client, whose own queue would otherwise replay old forecasts. A message that arrives skips the
+queue, and goes to its subscribers in paho's thread: however many come, none piles up here.
 """
 
 import logging
@@ -25,7 +26,6 @@ from sunahead.mqtt.connector import (
     Connector,
     Disconnected,
     LoginAnswered,
-    Received,
 )
 from sunahead.mqtt.message import Inbox, Message
 
@@ -58,6 +58,7 @@ class _Subscription:
     topic_filter: str
     on_message: Callable[[Message], None]
     screened: bool
+    qos: int
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class BrokerConnection:
         self.online = threading.Event()
         self.problem: str | None = None
         self.refused = 0
-        # Called in the connection's thread after each message that arrives, so that a sleeping loop can be woken.
+        # Called in paho's thread after each message that an inbox gets, so that a sleeping loop can be woken.
         self.on_received: Callable[[], None] = lambda: None
 
         self._connector = connector
@@ -110,17 +111,24 @@ class BrokerConnection:
         self._events.put(outgoing)
         return outgoing.receipt
 
-    def subscribe(self, topic_filter: str, on_message: Callable[[Message], None], screened: bool = True) -> None:
-        """Have each matching message handed to `on_message`, in the connection's thread.
+    def subscribe(
+        self, topic_filter: str, on_message: Callable[[Message], None], screened: bool = True, qos: int = 1
+    ) -> None:
+        """Have each matching message handed to `on_message`, in paho's thread.
 
         Payloads that are too large or nested too deeply are dropped, unless the subscriber screens them itself.
         """
-        self._events.put(_Subscription(topic_filter, on_message, screened))
+        self._events.put(_Subscription(topic_filter, on_message, screened, qos))
 
     def inbox(self, topic_filter: str, capacity: int = 1, screened: bool = True) -> Inbox:
         """Subscribe, and keep the latest matching messages for another thread to take."""
         inbox = Inbox(capacity)
-        self.subscribe(topic_filter, inbox.put, screened)
+
+        def receive(message: Message) -> None:
+            inbox.put(message)
+            self.on_received()
+
+        self.subscribe(topic_filter, receive, screened)
         return inbox
 
     def wait_until(self, condition: Callable[[], object], timeout_seconds: float | None) -> bool:
@@ -145,7 +153,7 @@ class BrokerConnection:
         while not self._stopping:
             began = time.monotonic()
             try:
-                client = self._connector.connect(self._version_5, self._events.put)
+                client = self._connector.connect(self._version_5, self._events.put, self._receive)
             except (OSError, ValueError) as error:
                 self._report(f"cannot connect ({error}); check host and port, and that the broker is running")
             else:
@@ -174,8 +182,6 @@ class BrokerConnection:
                     self._go_online(client)
                 case Acknowledged():
                     self._acknowledge(event)
-                case Received():
-                    self._receive(event.message)
                 case _Subscription():
                     self._add_subscription(event)
                 case _Outgoing():
@@ -204,9 +210,12 @@ class BrokerConnection:
                 case _Stop():
                     self._stopping = True
 
-    def _next_event(self, deadline: float) -> _Event | None:
+    def _notify_waiters(self) -> None:
         with self._changed:
             self._changed.notify_all()
+
+    def _next_event(self, deadline: float) -> _Event | None:
+        self._notify_waiters()
         try:
             return self._events.get(timeout=max(deadline - time.monotonic(), 0))
         except Empty:
@@ -221,7 +230,7 @@ class BrokerConnection:
         self.problem = None
         self._refused_topics.clear()
         for topic_filter in self._subscriptions:
-            client.subscribe(topic_filter, qos=1)
+            self._subscribe_client(topic_filter)
         for outgoing in self._retained.values():
             self._send(outgoing)
         self.online.set()
@@ -251,8 +260,11 @@ class BrokerConnection:
         if topic_filter not in self._subscriptions and ("+" in topic_filter or "#" in topic_filter):
             self._wildcard_filters.append(topic_filter)
         self._subscriptions.setdefault(topic_filter, []).append(subscription)
+        self._subscribe_client(topic_filter)
+
+    def _subscribe_client(self, topic_filter: str) -> None:
         if self._client:
-            self._client.subscribe(topic_filter, qos=1)
+            self._client.subscribe(topic_filter, qos=max(each.qos for each in self._subscriptions[topic_filter]))
 
     def _receive(self, message: Message) -> None:
         matching = [each for each in self._wildcard_filters if topic_matches_sub(each, message.topic)]
@@ -263,7 +275,7 @@ class BrokerConnection:
                     self._faults.record("ignored", problem)
                 else:
                     subscription.on_message(message)
-        self.on_received()
+        self._notify_waiters()
 
     def _add_outgoing(self, outgoing: _Outgoing) -> None:
         if outgoing.is_queued:

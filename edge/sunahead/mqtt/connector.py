@@ -45,16 +45,11 @@ class Acknowledged:
 
 
 @dataclass(frozen=True)
-class Received:
-    message: Message
-
-
-@dataclass(frozen=True)
 class Disconnected:
     pass
 
 
-ClientEvent = LoginAnswered | Acknowledged | Received | Disconnected
+ClientEvent = LoginAnswered | Acknowledged | Disconnected
 
 
 class Connector:
@@ -69,13 +64,15 @@ class Connector:
         certificates = [path.read_bytes() for path in (settings.ca_file, settings.cert_file, settings.key_file) if path]
         self.credentials_hash = hash((self._password, *certificates))
 
-    def connect(self, version_5: bool, on_event: Callable[[ClientEvent], None]) -> Client:
-        """A running client that never reconnects. `on_event` is called in paho's thread, and must not raise."""
+    def connect(
+        self, version_5: bool, on_event: Callable[[ClientEvent], None], on_message: Callable[[Message], None]
+    ) -> Client:
+        """A running client that never reconnects. The functions are called in paho's thread, and must not raise."""
         protocol = MQTTv5 if version_5 else MQTTv311
         client = Client(CallbackAPIVersion.VERSION2, self._client_id, protocol=protocol, reconnect_on_failure=False)
         client.on_connect = lambda _client, _data, _flags, code, offer: on_event(_login_answered(code, offer))
         client.on_publish = lambda _client, _data, number, code, _: on_event(Acknowledged(number, _refusal(code)))
-        client.on_message = lambda _client, _data, message: on_event(_received(message))
+        client.on_message = lambda _client, _data, message: on_message(_received(message))
         client.on_disconnect = lambda *_: on_event(Disconnected())
         client.suppress_exceptions = True
         client.max_queued_messages_set(1000)
@@ -106,8 +103,8 @@ def _login_answered(code: ReasonCode, offer: Properties | None) -> LoginAnswered
     return LoginAnswered(_refusal(code), code.value == UNSUPPORTED_VERSION, getattr(offer, "MaximumPacketSize", None))
 
 
-def _received(message: MQTTMessage) -> Received:
-    return Received(Message(message.topic, bytes(message.payload), message.retain))
+def _received(message: MQTTMessage) -> Message:
+    return Message(message.topic, bytes(message.payload), message.retain)
 
 
 def _read_password(settings: BrokerSettings) -> str | None:

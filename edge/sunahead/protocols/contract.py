@@ -2,7 +2,8 @@
 
 A `StreamedProtocol` has a parser, which takes bytes in pieces of any size and returns the events that they complete.
 A `PolledProtocol` has a poller, a generator that yields each `Request` and is sent its `Response`, so that a dialogue
-reads top to bottom. Neither does I/O or raises. Both buffer a bounded amount, and recover after a fault.
+reads top to bottom. A `SubscribedProtocol` decodes whole messages from the broker. None does I/O or raises. All buffer
+a bounded amount, and recover after a fault.
 """
 
 from abc import ABC, abstractmethod
@@ -11,11 +12,11 @@ from dataclasses import dataclass, field
 from typing import ClassVar, Protocol, Self, TypeVar
 
 from sunahead.base.checked import CheckedMapping
-from sunahead.base.quantities import QUANTITIES
+from sunahead.base.quantities import CURTAILED, QUANTITIES
 
 ENERGY = "energy_wh"
-# A measure is a quantity or the energy counter. The counter is never stored: it only serves to derive power.
-MEASURES = (*QUANTITIES, ENERGY)
+# A measure is anything that a device can give. The counter is never stored: it only serves to derive power.
+MEASURES = (*QUANTITIES, ENERGY, CURTAILED)
 BAUD_RANGE = (50, 4_000_000)
 
 
@@ -23,12 +24,12 @@ BAUD_RANGE = (50, 4_000_000)
 class Sample:
     """The measures in one message, in Sunahead's units and not yet range-checked. There may be none.
 
-    `limited` means that the device reports curtailment. `note` is shown by `probe`.
+    `missing` names the measures of which the message says that they have no value. `note` is shown by `probe`.
     """
 
     values: Mapping[str, float]
-    limited: bool = False
     note: str = field(default="", compare=False)
+    missing: tuple[str, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,11 @@ class Fault:
 
     name: str
     detail: str
+
+
+@dataclass(frozen=True)
+class ConnectionFault(Fault):
+    """A fault after which the connection cannot be trusted, and is made anew."""
 
 
 Event = Sample | Fault
@@ -110,14 +116,22 @@ class Poller(Protocol):
     """Asks one device for its values."""
 
     def poll(self) -> Dialogue[None]:
-        """Yield a bounded number of requests, and the resulting events. No other device is polled meanwhile."""
+        """Yield a bounded number of requests, and the resulting events. No other device is polled meanwhile.
+
+        If the port fails, the dialogue is abandoned at its current request.
+        """
 
 
 class DeviceProtocol(ABC):
-    """One device's protocol settings. `KEYS` are the config keys that it adds to a [[device]]."""
+    """One device's protocol settings. `KEYS` are the config keys that it adds to a [[device]].
+
+    The other constants are its defaults for the common keys of those names.
+    """
 
     KEYS: ClassVar[tuple[str, ...]] = ()
     BAUD: ClassVar[int] = 9600
+    POLL_SECONDS: ClassVar[float] = 10.0
+    HOLD_SECONDS: ClassVar[float | None] = None
 
     @classmethod
     def from_config(cls, table: CheckedMapping) -> Self:
@@ -136,6 +150,11 @@ class DeviceProtocol(ABC):
     @property
     def default_serial_settings(self) -> SerialSettings:
         return SerialSettings(self.BAUD)
+
+    @property
+    def caution(self) -> str | None:
+        """What may make these settings the wrong ones for a site, although they give values."""
+        return None
 
 
 class StreamedProtocol(DeviceProtocol):
@@ -156,4 +175,17 @@ class PolledProtocol(DeviceProtocol):
 
     @abstractmethod
     def poller(self, wanted: Collection[str]) -> Poller:
-        """Make a poller, for a port that has just been opened. It need ask only for the measures in `wanted`."""
+        """Make a poller. It need ask only for the measures in `wanted`."""
+
+
+class SubscribedProtocol(DeviceProtocol):
+    """A protocol whose device has no port, and publishes on a `topic` of the site's broker.
+
+    If it has a `keepalive_topic`, it does so only while it is sent an empty message there from time to time.
+    """
+
+    topic: str
+    keepalive_topic: str | None
+
+    @abstractmethod
+    def decode(self, payload: bytes) -> list[Event]: ...

@@ -1,7 +1,7 @@
 """Readers of the config keys that several protocols share."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from sunahead.base.checked import CheckedMapping
@@ -27,11 +27,16 @@ def read_fields(
     fields = table.table("fields").allow(MEASURES)
     if not fields.values:
         fields.fail(f"is empty; name what the device sends, as in {example}")
-    scales = table.table("scale", required=False).allow(fields.values)
-    offsets = table.table("offset", required=False).allow(fields.values)
+    return scaled_fields(table, {measure: key_of(fields, measure) for measure in fields.values})
+
+
+def scaled_fields(table: CheckedMapping, keys: Mapping[str, str]) -> dict[str, MessageField]:
+    """Read `scale` and `offset`, for measures whose keys are known."""
+    scales = table.table("scale", required=False).allow(keys)
+    offsets = table.table("offset", required=False).allow(keys)
     return {
-        name: MessageField(key_of(fields, name), scales.number(name, default=1.0), offsets.number(name, default=0.0))
-        for name in fields.values
+        measure: MessageField(key, scales.number(measure, default=1.0), offsets.number(measure, default=0.0))
+        for measure, key in keys.items()
     }
 
 

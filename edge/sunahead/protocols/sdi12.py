@@ -15,6 +15,7 @@ from sunahead.protocols.sentences import DECIMAL
 
 MAX_MEASUREMENT_SECONDS = 120
 MAX_VALUES = 99
+RETRIES = 3
 MAX_LINE_BYTES = 80
 PAUSE_SECONDS = 0.05
 # Sensors mark errors with numbers such as -9999 and -9990.
@@ -23,6 +24,11 @@ MAX_ERROR_CODE = -9990
 _COMMAND = re.compile(r"[MC]C?[1-9]?|RC?\d")
 _VALUE = f"(?=[-+]){DECIMAL}".encode()
 _CRC = rb"[@-\x7f]{3}"
+
+
+@dataclass(frozen=True)
+class NoValues(Fault):
+    """The fault of a sensor that answered with its address alone."""
 
 
 @dataclass(frozen=True)
@@ -75,8 +81,16 @@ class Sdi12Protocol(PolledProtocol):
         yield Sample(values)
 
     def _measure(self) -> Dialogue[list[float] | Fault]:
+        """Measure, and do so again while the sensor says that it has no values: something cut the measurement short."""
+        for _ in range(1 + RETRIES):
+            numbers = yield from self._measure_once()
+            if not isinstance(numbers, NoValues):
+                break
+        return numbers
+
+    def _measure_once(self) -> Dialogue[list[float] | Fault]:
         """Start a measurement, wait for it, and collect its values with the commands D0 to D9."""
-        reply = yield from self._send_command(self.command, rb"\d{4,5}")
+        reply = yield from self._ask(self.command, rb"\d{4,5}")
         if isinstance(reply, Fault):
             return reply
         seconds = int(reply[1:4])
@@ -99,27 +113,42 @@ class Sdi12Protocol(PolledProtocol):
 
     def _read_values(self, command: str) -> Dialogue[list[float] | Fault]:
         has_crc = self.command[1:2] == "C"
-        reply = yield from self._send_command(command, rb"(?:%s)+%s" % (_VALUE, _CRC if has_crc else b""))
+        reply = yield from self._ask(command, rb"(?:%s)+" % _VALUE, has_crc)
         if isinstance(reply, Fault):
             return reply
-        if has_crc and ascii_crc(reply[:-3]) != reply[-3:]:
-            return Fault("bad_checksum", f"{excerpt_bytes(reply)} fails its CRC; check the wiring")
         return [float(value) for value in re.findall(_VALUE, reply)]
 
-    def _send_command(self, command: str, reply_pattern: bytes) -> Dialogue[bytes | Fault]:
+    def _ask(self, command: str, reply_pattern: bytes, has_crc: bool = False) -> Dialogue[bytes | Fault]:
+        """Send a command, and repeat it after silence or damage. A fault that a repeat makes good is still counted."""
+        reply = yield from self._ask_once(command, reply_pattern, has_crc)
+        for _ in range(RETRIES):
+            if isinstance(reply, bytes | NoValues):
+                break
+            fault = reply
+            reply = yield from self._ask_once(command, reply_pattern, has_crc)
+            if isinstance(reply, bytes):
+                yield fault
+                # That may have been the late reply to the earlier command. Its twin must not answer the next one.
+                yield Request(b"", self.timeout_seconds)
+        return reply
+
+    def _ask_once(self, command: str, reply_pattern: bytes, has_crc: bool) -> Dialogue[bytes | Fault]:
         addressed_command = f"{self.address}{command}!".encode()
         data = addressed_command + self.terminator.encode()
-        find_reply = partial(self._find_reply, reply_pattern)
+        find_reply = partial(self._find_reply, reply_pattern + (_CRC if has_crc else b""))
         response = yield Request(data, self.timeout_seconds, find_reply, MAX_LINE_BYTES, PAUSE_SECONDS)
-        if response.reply:
-            return response.reply
+        if reply := response.reply:
+            if has_crc and ascii_crc(reply[:-3]) != reply[-3:]:
+                return Fault("bad_checksum", f"{excerpt_bytes(reply)} fails its CRC; check the wiring")
+            return reply
         sent = excerpt_bytes(addressed_command)
         without_echo = response.received.replace(addressed_command, b"").strip()
         if not without_echo:
             remedy = "check the address, the sensor's power, and the adapter's baud and terminator"
             return Fault("no_reply", f"{sent} had no answer; {remedy}")
-        if without_echo == self.address.encode():
-            return Fault("no_fields", f"the sensor has no values for {sent}; try another command")
+        address = self.address.encode()
+        if without_echo in (address, address + ascii_crc(address)):
+            return NoValues("no_fields", f"the sensor has no values for {sent}; try another command")
         return Fault("bad_frame", f"{excerpt_bytes(without_echo)} does not answer {sent}; check the adapter's baud")
 
     def _find_reply(self, pattern: bytes, data: bytes) -> bytes | None:

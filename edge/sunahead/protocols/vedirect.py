@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from sunahead.base.quantities import CURTAILED
 from sunahead.protocols.contract import ENERGY, Event, Fault, Sample, StreamedProtocol, excerpt_bytes
 
 MAX_BLOCK_BYTES = 1024
@@ -24,7 +25,7 @@ class VeDirectProtocol(StreamedProtocol):
 
     @property
     def measures(self) -> tuple[str, ...]:
-        return tuple(FIELDS)
+        return *FIELDS, CURTAILED
 
     def parser(self) -> "VeDirectParser":
         return VeDirectParser()
@@ -36,9 +37,10 @@ class VeDirectParser:
     def __init__(self) -> None:
         self._block = bytearray()
         self._in_hex_frame = False
+        self._is_charger = False
 
     def feed(self, data: bytes) -> list[Event]:
-        return [block if isinstance(block, Fault) else _decode(block) for block in self.blocks(data)]
+        return [block if isinstance(block, Fault) else self._decode(block) for block in self.blocks(data)]
 
     def blocks(self, data: bytes) -> list[dict[str, str] | Fault]:
         """The fields, by label, of each block that `data` completes."""
@@ -67,6 +69,22 @@ class VeDirectParser:
     def request(self) -> bytes:
         return b""
 
+    def _decode(self, fields: dict[str, str]) -> Event:
+        # Some chargers spread their fields over two blocks, so one without PPV is no fault.
+        self._is_charger |= any(label in fields for label, _ in FIELDS.values())
+        if not self._is_charger:
+            return Fault("no_fields", "its blocks have no PPV; this is a battery monitor or inverter, not a charger")
+        values = {}
+        for measure, (label, scale) in FIELDS.items():
+            if fields.get(label, "").isdigit():
+                values[measure] = int(fields[label]) * scale
+        state = CHARGER_STATES.get(fields.get("CS", ""), "")
+        if "power_w" in values:
+            # Old firmware has no MPPT field, but absorption and float also curtail the panel.
+            is_curtailed = fields["MPPT"] == "1" if "MPPT" in fields else state in ("absorption", "float")
+            values[CURTAILED] = float(is_curtailed)
+        return Sample(values, state)
+
 
 def _split_fields(data: bytes, checksum: int) -> dict[str, str] | Fault:
     # A charger's block begins with PID, which tells it from the remains of a broken one.
@@ -78,13 +96,3 @@ def _split_fields(data: bytes, checksum: int) -> dict[str, str] | Fault:
     if len(fields) != len(matches):
         return Fault("bad_frame", f"{excerpt_bytes(block)} has a damaged or repeated field; check the cable")
     return fields
-
-
-def _decode(fields: dict[str, str]) -> Event:
-    if "PPV" not in fields:
-        return Fault("no_fields", "its blocks have no PPV; this is a battery monitor or inverter, not a charger")
-    values = {name: int(fields[key]) * scale for name, (key, scale) in FIELDS.items() if fields.get(key, "").isdigit()}
-    state = CHARGER_STATES.get(fields.get("CS", ""), "")
-    # Old firmware has no MPPT field, but absorption and float also curtail the panel.
-    limited = fields["MPPT"] == "1" if "MPPT" in fields else state in ("absorption", "float")
-    return Sample(values, limited, state)

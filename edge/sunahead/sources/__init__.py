@@ -1,1 +1,1 @@
-"""The site's devices as a source of readings: ports, polling, range checks and averaging."""
+"""The site's devices and their readings: ports, topics, polling, range checks and averaging."""

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 
-from sunahead.base.quantities import physical_ranges
+from sunahead.base.quantities import CURTAILED, physical_ranges
 from sunahead.base.times import MINUTE
 from sunahead.protocols.contract import ENERGY, Event, Fault, Sample
 from sunahead.sources.counter import EnergyCounter
@@ -18,7 +18,8 @@ class SampleChecker:
         self._on_fault = on_fault
         self._ranges = physical_ranges(capacity_w)
         _, max_power_w = self._ranges["power_w"]
-        self._counter = EnergyCounter(max_power_w, max_gap_seconds=max(10 * MINUTE, 3 * device.poll_seconds))
+        max_gap_seconds = max(10 * MINUTE, 3 * device.poll_seconds, 3 * (device.hold_seconds or 0))
+        self._counter = EnergyCounter(max_power_w, max_gap_seconds)
         self.samples = 0
         self.empty_samples = 0
         self.limited_samples = 0
@@ -34,13 +35,19 @@ class SampleChecker:
             return {}
         wanted = self._wanted_values(event, monotonic)
         accepted = {name: value for name, value in wanted.items() if self._check_range(name, value)}
-        if accepted:
+        self.limited_samples += bool(accepted.get(CURTAILED))
+        is_state_alone = accepted.keys() == {CURTAILED} and self.device.quantities
+        if accepted and not is_state_alone:
             self.samples += 1
             self.last_sample_at = now
-            self.limited_samples += int(event.limited)
         elif not wanted:
             self.empty_samples += 1
         return accepted
+
+    def missing(self, event: Event) -> list[str]:
+        """The wanted values of which an event says that there are none."""
+        names = event.missing if isinstance(event, Sample) else ()
+        return ["power_w" if name == ENERGY else name for name in names if name in self.device.wanted_measures]
 
     def _wanted_values(self, sample: Sample, monotonic: float) -> dict[str, float]:
         values = {name: sample.values[name] for name in self.device.wanted_measures if name in sample.values}

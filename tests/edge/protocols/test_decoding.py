@@ -57,14 +57,14 @@ def console(packet):
     [
         ("sma_sb36_2023-08-10", {"power_w": 1080, "energy_wh": 21707970}, "producing"),
         ("sma_sb36_2025-05-18", {"power_w": 3680, "energy_wh": 30388530}, "producing"),
-        ("sma_sb36_2025-06-08_night", {"energy_wh": 30847780}, "model 101"),
+        ("sma_sb36_2025-06-08_night", {"power_w": 0, "energy_wh": 30847780}, "model 101"),
         ("fimer_pvs_2024-07-22", {"power_w": 141380, "energy_wh": 459493000}, "model 103, producing"),
         ("emulated_der_701", {"power_w": 9800, "energy_wh": 150}, "model 701, producing"),
     ],
 )
 def test_sunspec_captures(name, expected, state):
     (sample,) = polled({"protocol": "sunspec"}, modbus_responder(captured_registers(f"sunspec/{name}.regs")))
-    assert sample.values == expected
+    assert sample.values == expected | {"curtailed": 0}
     assert sample.note.endswith(state)
 
 
@@ -104,7 +104,7 @@ def test_vedirect_takes_any_checksum_byte_and_a_hex_frame_inside_a_block():
     blocks = [head + bytes([-sum(head) % 256]) for head in heads]
     assert {block[-1] for block in blocks} >= set(b"\r\n\t:")
     data = b"".join(block[:5] + b":A0102000543\n" + block[5:] for block in blocks)
-    assert streamed({"protocol": "vedirect"}, data) == [Sample({"power_w": 5})] * len(blocks)
+    assert streamed({"protocol": "vedirect"}, data) == [Sample({"power_w": 5, "curtailed": 0})] * len(blocks)
 
 
 @pytest.mark.parametrize(
@@ -176,6 +176,56 @@ def test_damaged_text_is_refused():
 def test_sdi12_measurements(command, replies):
     events = polled(SDI12 | {"command": command}, lambda request: replies[request] + b"\r\n")
     assert events == [Sample({"ghi_wm2": 3.14, "temp_air_c": 1.414})]
+
+
+def scripted(*replies):
+    """Answers each request with the next reply, and keeps the requests."""
+
+    def answer(request):
+        answer.requests.append(request)
+        return replies[len(answer.requests) - 1]
+
+    answer.requests = []
+    return answer
+
+
+GOOD_WITH_CRC = b"0+3.14+2.718+1.414Ipz\r\n"
+
+
+@pytest.mark.parametrize(
+    ("replies", "commands", "faults"),
+    [
+        ([b"00003\r\n", b"0+3.14+2.718+1.414Ip\r\n"], [b"0MC!", b"0D0!", b"0D0!"], ["bad_frame"]),
+        ([b"00003\r\n", b"0+3.15+2.718+1.414Ipz\r\n"], [b"0MC!", b"0D0!", b"0D0!"], ["bad_checksum"]),
+        ([b"00003\r\n", b"", b"", b""], [b"0MC!", *[b"0D0!"] * 4], ["no_reply"]),
+        ([b"", b"00003\r\n"], [b"0MC!", b"0MC!", b"0D0!"], ["no_reply"]),
+        ([b"00003\r\n", b"0\r\n", b"00003\r\n"], [b"0MC!", b"0D0!"] * 2, []),
+        ([b"00003\r\n", b"0AP@\r\n", b"00003\r\n"], [b"0MC!", b"0D0!"] * 2, []),
+    ],
+)
+def test_sdi12_asks_again_after_silence_or_damage_and_measures_again_after_a_bare_address(replies, commands, faults):
+    answer = scripted(*replies, GOOD_WITH_CRC)
+    *events, sample = converse(make_scheduler(SDI12 | {"command": "MC", "poll_seconds": 60}), answer, 4096, seconds=50)
+    assert (answer.requests, [event.name for event in events]) == (commands, faults)
+    assert sample == Sample({"ghi_wm2": 3.14, "temp_air_c": 1.414})
+
+
+def test_sdi12_gives_up_after_three_repeats():
+    answer = scripted(*[b""] * 4)
+    events = converse(make_scheduler(SDI12 | {"poll_seconds": 60}), answer, 4096, seconds=50)
+    assert (len(answer.requests), [event.name for event in events]) == (4, ["no_reply"])
+
+
+def vedirect_block(*fields):
+    head = b"".join(b"\r\n" + field for field in (*fields, b"Checksum\t"))
+    return head + bytes([-sum(head) % 256])
+
+
+def test_a_victron_chargers_second_block_is_no_fault_but_a_battery_monitor_is():
+    second, monitor = vedirect_block(b"H19\t8272", b"HSDS\t7"), vedirect_block(b"V\t12065", b"SOC\t876")
+    events = streamed({"protocol": "vedirect"}, second + BLOCK + second)
+    assert [event.values.get("energy_wh") for event in events] == [82720, None, 82720]
+    assert streamed({"protocol": "vedirect"}, monitor)[0].name == "no_fields"
 
 
 def buffered_bytes(holder):

@@ -54,7 +54,7 @@ def test_an_inverter_that_is_off_at_start_is_discovered_later(bench, tmp_path, h
 
 
 def test_the_last_reading_at_dusk_does_not_last_all_night(bench):
-    rig = bench(METER, at=DUSK)
+    rig = bench(METER, at=DUSK - HOUR // 2)
     assert rig.powers(55, modbus_responder(pack_registers(52, "f", 20))) == []
     assert [(r.values["power_w"], r.night_zero) for r in rig.run(125)] == [(20, False), (0, True), (0, True)]
 
@@ -82,9 +82,14 @@ def test_all_ones_from_a_rebooting_inverter_is_no_number(bench, device, register
     assert rig.powers(95, modbus_responder(registers)) == [1500, 1500]
 
 
+def test_a_sleeping_inverter_gives_0_w_and_not_the_number_that_means_no_value(bench):
+    rig = bench(SUNSPEC)
+    assert rig.powers(120, modbus_responder(captured_registers("sunspec/sma_sb36_2025-06-08_night.regs"))) == [0, 0]
+
+
 def test_an_inverter_that_answers_without_a_value_gives_no_number(bench):
     rig = bench(SUNSPEC)
-    assert rig.run(120, modbus_responder(captured_registers("sunspec/sma_sb36_2025-06-08_night.regs"))) == []
+    assert rig.run(120, modbus_responder(inverter(0x8000))) == []
     assert rig.status()["empty_samples"]
 
 

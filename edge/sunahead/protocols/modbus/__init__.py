@@ -1,1 +1,1 @@
-"""Modbus: registers, RTU framing, device profiles and SunSpec."""
+"""Modbus: units, RTU and TCP framing, registers, device profiles and SunSpec."""

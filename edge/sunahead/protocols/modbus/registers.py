@@ -1,29 +1,34 @@
-"""Numbers in Modbus registers: how they are declared, which reads fetch them, and how they are decoded."""
+"""Numbers in Modbus registers: how they are declared, and how they are decoded."""
 
 import math
 import struct
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
 from sunahead.base.checked import CheckedMapping
-from sunahead.protocols.modbus.rtu import HOLDING, INPUT, MAX_REGISTERS
+from sunahead.base.errors import excerpt
+from sunahead.protocols.modbus.unit import HOLDING, INPUT, MAX_REGISTERS
 
-# Each type's struct code, and the number by which devices say that they have no value.
-TYPES: dict[str, tuple[str, int | None]] = {
-    "int16": ("h", -(2**15)),
-    "uint16": ("H", 2**16 - 1),
-    "int32": ("i", -(2**31)),
-    "uint32": ("I", 2**32 - 1),
-    "int64": ("q", -(2**63)),
-    "uint64": ("Q", 2**64 - 1),
-    "float32": ("f", None),
-    "float64": ("d", None),
+# Each type's struct code, and the numbers by which devices say that they have no value.
+TYPES: dict[str, tuple[str, tuple[int, ...]]] = {
+    "int16": ("h", (-(2**15), 2**15 - 1)),
+    "uint16": ("H", (2**16 - 1,)),
+    "int32": ("i", (-(2**31), 2**31 - 1)),
+    "uint32": ("I", (2**32 - 1,)),
+    "int64": ("q", (-(2**63), 2**63 - 1)),
+    "uint64": ("Q", (2**64 - 1,)),
+    "float32": ("f", ()),
+    "float64": ("d", ()),
 }
+FLOAT32_END = 3.4e38  # its highest and lowest numbers are a little beyond this
 WORD_ORDERS = ("high_first", "low_first")
 MAX_EXPONENT = 10
 MAX_ADDRESS = 0xFFFF
-REGISTER_KEYS = ("address", "type", "function", "word_order", "scale", "offset", "times_ten_to", "over_ten_to", "valid")
+MAX_WORD = 0xFFFF
+REGISTER_KEYS = (
+    *("address", "type", "function", "word_order", "scale", "offset", "times_ten_to", "over_ten_to"),
+    *("mask", "equals", "valid", "optional"),
+)
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,7 @@ class RegisterBlock:
 
     def number(self, address: int, type_name: str, low_first: bool = False) -> float | None:
         """The number at an address, or None if the block ends too soon or the device has no value there."""
-        code, no_value = TYPES[type_name]
+        code, no_values = TYPES[type_name]
         size = struct.calcsize(code)
         raw = self.data[2 * (address - self.start) :][:size]
         if len(raw) < size:
@@ -43,16 +48,23 @@ class RegisterBlock:
         if low_first:
             raw = b"".join(raw[end - 2 : end] for end in range(size, 0, -2))
         (value,) = struct.unpack(f">{code}", raw)
-        return None if value == no_value or not math.isfinite(value) else float(value)
+        return float(value) if value not in no_values and abs(value) < FLOAT32_END else None
+
+    def text(self, address: int, count: int) -> str:
+        """The printable part of the text in `count` registers."""
+        raw = self.data[2 * (address - self.start) :][: 2 * count]
+        return "".join(chr(byte) for byte in raw.partition(b"\0")[0] if 32 <= byte < 127).strip()
 
 
 @dataclass(frozen=True)
 class Register:
-    """Where a measure is stored in a device, and how it is decoded. With [a] for the number at address a:
+    """Where a number is stored in a device, and how it is decoded. With [a] for the number at address a:
 
-        value = [address] * 10 ** ([times_ten_to] - [over_ten_to]) * scale + offset
+        value = ([address] & mask) * 10 ** ([times_ten_to] - [over_ten_to]) * scale + offset
 
-    `valid` pairs the addresses of status registers with what they must equal for the value to be used.
+    With `equals`, it is a test: what the brackets give becomes 1 if it is one of those numbers, and otherwise 0.
+    `valid` holds tests of status registers, which must all pass for the value to be used. An `optional` register is one
+    that some models of the device do not have.
     """
 
     address: int
@@ -63,10 +75,14 @@ class Register:
     offset: float = 0.0
     function: int = HOLDING
     low_first: bool = False
-    valid: tuple[tuple[int, int], ...] = ()
+    mask: int | None = None
+    equals: tuple[int, ...] = ()
+    valid: tuple["Register", ...] = ()
+    optional: bool = False
+    is_power: bool = False
 
     @classmethod
-    def from_config(cls, table: CheckedMapping, function: int, word_order: str) -> Self:
+    def from_config(cls, table: CheckedMapping, function: int, word_order: str, is_power: bool) -> Self:
         table.allow(REGISTER_KEYS)
         register = cls(
             address=table.integer("address", 0, MAX_ADDRESS),
@@ -77,8 +93,14 @@ class Register:
             offset=table.number("offset", default=0.0),
             function=table.integer("function", HOLDING, INPUT, default=function),
             low_first=table.choice("word_order", WORD_ORDERS, default=word_order) == "low_first",
+            mask=table.integer("mask", 1, 2**32 - 1) if "mask" in table else None,
+            equals=_read_equals(table, 2**32 - 1) if "equals" in table else (),
             valid=tuple(map(_read_condition, table.tables("valid"))) if "valid" in table else (),
+            optional=table.flag("optional", default=False),
+            is_power=is_power,
         )
+        if register.mask and register.type.startswith("float"):
+            table.fail(f"a {register.type} has no bits to mask; remove the mask, or check the type")
         if register.span.stop > MAX_ADDRESS + 1:
             table.fail(f"a {register.type} at {register.address} runs past the last register; check the address")
         if len(register.span) > MAX_REGISTERS:
@@ -88,24 +110,27 @@ class Register:
     @property
     def span(self) -> range:
         """The addresses to fetch in one request, because devices change an exponent from one moment to the next."""
-        code, _ = TYPES[self.type]
-        last = self.address + struct.calcsize(code) // 2 - 1
-        others = [self.times_ten_to, self.over_ten_to, *(address for address, _ in self.valid)]
+        last = self.address + self._word_count - 1
+        others = [self.times_ten_to, self.over_ten_to, *(condition.address for condition in self.valid)]
         addresses = [self.address, last, *(address for address in others if address is not None)]
         return range(min(addresses), max(addresses) + 1)
 
     def unmet_condition(self, block: RegisterBlock) -> str | None:
-        """Describe the first condition of `valid` that fails, if any does."""
-        for address, expected in self.valid:
-            actual = block.number(address, "uint16")
-            if actual != expected:
-                return f"register {address} is {0xFFFF if actual is None else actual:g}, not {expected}"
+        """Describe the first test of `valid` that fails, if any does."""
+        for condition in self.valid:
+            if not condition.decode(block):
+                word = block.number(condition.address, "uint16")
+                return f"register {condition.address} is 0x{MAX_WORD if word is None else int(word):04X}"
         return None
 
     def decode(self, block: RegisterBlock) -> float | None:
-        number = block.number(self.address, self.type, self.low_first)
+        number = self._number(block)
         if number is None:
             return None
+        if self.mask:
+            number = int(number) & self.mask
+        if self.equals:
+            number = float(number in self.equals)
         for address, sign in ((self.times_ten_to, 1), (self.over_ten_to, -1)):
             if address is not None:
                 exponent = block.number(address, "int16")
@@ -115,25 +140,40 @@ class Register:
         value = number * self.scale + self.offset
         return value if math.isfinite(value) else None
 
+    @property
+    def _word_count(self) -> int:
+        code, _ = TYPES[self.type]
+        return struct.calcsize(code) // 2
 
-def _read_condition(table: CheckedMapping) -> tuple[int, int]:
-    table.allow(("address", "equals"))
-    return table.integer("address", 0, MAX_ADDRESS), table.integer("equals", 0, 0xFFFE)
+    def _number(self, block: RegisterBlock) -> float | None:
+        """Power goes a little below 0 even where the maker calls it unsigned, and so wraps to the top of its range.
+
+        No true power is in the top 256th, unless an exponent lets the device use the whole range.
+        """
+        number = block.number(self.address, self.type, self.low_first)
+        may_wrap = self.is_power and self.type.startswith("uint") and {self.times_ten_to, self.over_ten_to} == {None}
+        if may_wrap and number is not None and number >= 2 ** (16 * self._word_count) * 255 / 256:
+            return block.number(self.address, self.type.removeprefix("u"), self.low_first)
+        return number
 
 
-def plan_reads(registers: Iterable[Register]) -> list[tuple[int, range]]:
-    """List each read's function and addresses. Only neighbours are joined, since a device may refuse to read a gap."""
-    reads: list[tuple[int, range]] = []
-    for register in sorted(registers, key=lambda register: (register.function, register.span.start)):
-        span = register.span
-        if reads:
-            last_function, last_span = reads[-1]
-            joined = range(last_span.start, max(last_span.stop, span.stop))
-            if last_function == register.function and span.start <= last_span.stop and len(joined) <= MAX_REGISTERS:
-                reads.pop()
-                span = joined
-        reads.append((register.function, span))
-    return reads
+def _read_condition(table: CheckedMapping) -> Register:
+    table.allow(("address", "mask", "equals"))
+    return Register(
+        address=table.integer("address", 0, MAX_ADDRESS),
+        mask=table.integer("mask", 1, MAX_WORD) if "mask" in table else None,
+        equals=_read_equals(table, MAX_WORD - 1),
+    )
+
+
+def _read_equals(table: CheckedMapping, highest: int) -> tuple[int, ...]:
+    """Read one whole number, or a list of them."""
+    numbers = table.values.get("equals")
+    if not isinstance(numbers, list):
+        return (table.integer("equals", 0, highest),)
+    if not numbers or not all(type(number) is int and 0 <= number <= highest for number in numbers):
+        table.fail(f"equals must list whole numbers from 0 to {highest}, not {excerpt(numbers)}")
+    return tuple(numbers)
 
 
 def is_all_ones(data: bytes) -> bool:
