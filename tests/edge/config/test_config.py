@@ -7,6 +7,8 @@ from sunahead.config import arrays
 from sunahead.config.file import SECTIONS, load_config
 from sunahead.protocols.catalogue import PROTOCOLS
 from sunahead.protocols.contract import Sample
+from sunahead.protocols.modbus.profiled import profile_names
+from sunahead.protocols.modbus.registers import REGISTER_KEYS
 from sunahead.sources.device import COMMON_KEYS
 from sunahead.weather.settings import WeatherSettings
 from support.needs import ROOT
@@ -72,8 +74,10 @@ def test_a_wrong_weather_url_is_refused_and_not_shown(tmp_path, sunahead, start)
 
 
 def test_every_key_is_documented():
-    page = "".join((ROOT / "docs" / name).read_text() for name in ("config.md", "devices.md"))
-    groups = [*SECTIONS.values(), arrays.KEYS, COMMON_KEYS, *(protocol.KEYS for protocol in PROTOCOLS.values())]
+    pages = ("config.md", "devices.md", "modbus.md", "mqtt-sources.md")
+    page = "".join((ROOT / "docs" / name).read_text() for name in pages)
+    groups = [*SECTIONS.values(), arrays.KEYS, COMMON_KEYS, REGISTER_KEYS, profile_names()]
+    groups += [protocol.KEYS for protocol in PROTOCOLS.values()]
     assert [key for keys in groups for key in keys if f"`{key}`" not in page] == []
 
 
