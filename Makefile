@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-versions lint starter benchmark day-ahead methods speed soak footprint fleet importing vm clean needs-data
+.PHONY: demo test test-versions lint starter benchmark day-ahead methods speed soak footprint flood fleet importing vm clean needs-data
 
 demo: .venv/.trainer
 	$(BIN)/sunahead-trainer demo
@@ -57,6 +57,9 @@ soak: .venv/.dev
 WEEWX ?= .peers/weewx
 footprint: .venv/.dev .peers/agent/.built $(WEEWX:%=%/.built)
 	SUNAHEAD_AGENT_PYTHON=.peers/agent/bin/python $(BIN)/python benchmarks/footprint.py $(WEEWX:%=--weewx %/bin)
+
+flood: .venv/.dev .peers/agent/.built
+	SUNAHEAD_AGENT_PYTHON=.peers/agent/bin/python $(BIN)/python benchmarks/flood.py
 
 fleet: .venv/.dev
 	$(BIN)/python benchmarks/fleet.py
