@@ -171,10 +171,10 @@ class TcpScheduler:
         if data:
             self._quiet_at = now + tcp.QUIET_SECONDS
             self._unanswered = 0
-        if now < self._ready_at or any(isinstance(fault, ConnectionFault) for fault in faults):
+        if now < self.due_at or any(isinstance(fault, ConnectionFault) for fault in faults):
             return events, b""
 
-        reply = self._framing.take_reply() if self._framing.has_reply and now >= self._quiet_at else b""
+        reply = self._framing.take_reply() if self._framing.has_reply else b""
         bus_events, request = self._bus.step(reply, now)
         events += bus_events
         if not request or any(isinstance(event, ConnectionFault) for _, event in events):

@@ -182,6 +182,13 @@ def test_it_is_quiet_after_connecting_and_has_one_request_in_flight(table, secon
     assert times[1] - times[0] > 2.5
 
 
+def test_a_reply_that_came_in_time_counts_although_the_loop_was_busy():
+    scheduler = scheduler_for(devices(HUAWEI))
+    _, request = scheduler.step(b"", 0)
+    assert scheduler.step(tcp_reply(request, {1: REGISTERS}), 30) == ([], b"")
+    assert scheduler.step(b"", scheduler.due_at)[0] == [("a", POWER)]
+
+
 def test_a_connection_that_has_died_in_silence_is_made_anew_but_not_for_one_silent_unit():
     tables = [HUAWEI, HUAWEI | {"unit": 2}]
     dead, _ = converse(scheduler_for(devices(*tables)), promptly({}), 70)

@@ -46,8 +46,7 @@ class TcpLink:
     def exchange(self, function: int, address: int, count: int) -> Dialogue[bytes | Fault]:
         unit = self._unit
         read = RegisterRead(unit.number, function, address, count)
-        timeout_seconds = unit.timeout_seconds + QUIET_SECONDS
-        response = yield Request(read.request, timeout_seconds, lambda reply: reply, pause_seconds=unit.pause_seconds)
+        response = yield Request(read.request, unit.timeout_seconds, lambda reply: reply, 0, unit.pause_seconds)
         if response.reply is None:
             silence = f"connected, but unit {unit.number} gave no reply in {unit.timeout_seconds:g} s"
             return Fault("no_reply", f"{silence}; check the unit, and that the device is awake. {OTHER_CLIENT}")
