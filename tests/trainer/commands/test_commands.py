@@ -130,9 +130,10 @@ def test_training_never_overwrites_its_history(trainer, site):
     assert "is also an input" in trainer("train", *site, "--out", site[0], status=2)
 
 
-def test_power_at_night_points_to_the_place_or_the_time_zone(trainer, series, site, tmp_path):
+def test_power_at_night_points_to_the_place_the_time_zone_or_a_battery(trainer, series, site, tmp_path):
     history = save(changed(series, True, power_w=np.roll(series["power_w"], 100)), tmp_path / "h.csv")
-    assert "with the sun down" in trainer("train", history, *site[1:], "--out", tmp_path / "m.json", status=2)
+    message = trainer("train", history, *site[1:], "--out", tmp_path / "m.json", status=2)
+    assert all(cause in message for cause in ("with the sun down", "timezone", "battery", "PV (DC)"))
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from sunahead.base.times import DAY, HOUR
+from sunahead_trainer.simulation.generated import generate
 from support.exports import TIMES, table, table_at_unix_times, times_every
-from support.sites import SITE, SITE_TOML, save
+from support.sites import SITE, SITE_TOML, START, save
 
 
 @pytest.mark.parametrize(
@@ -39,3 +41,31 @@ def test_a_wrong_config_is_warned_of(run_import, days, tmp_path, old, new, expec
 def test_part_of_a_day_in_the_dark_is_warned_of(run_import):
     night = times_every(15, 4, TIMES[0] + timedelta(hours=12))
     assert "100% of power_w comes with the sun down" in run_import(table("Time,Power (W)", times=night))[1]
+
+
+def ac_power_w(days, load_w, battery_wh):
+    """What a hybrid puts out, if it charges from all that the house does not use, and then covers the house."""
+    hours = (days.end[0] - days.start[0]) / HOUR
+    stored_wh = 0.0
+    for pv_w in days["power_w"]:
+        charge_wh = np.clip((pv_w - load_w) * hours, -stored_wh, battery_wh - stored_wh)
+        stored_wh += charge_wh
+        yield round(pv_w - charge_wh / hours, 1)
+
+
+@pytest.mark.parametrize("first_day", [50, 215])
+@pytest.mark.parametrize(("load_w", "battery_wh"), [(300, 10000), (500, 4000), (700, 2500)])
+def test_a_battery_is_named(run_import, first_day, load_w, battery_wh):
+    days = generate(SITE, START + first_day * DAY, days=12, row_seconds=1800)
+    content = table_at_unix_times("Time,Solar (W)", days.start, list(ac_power_w(days, load_w, battery_wh)))
+    series, text = run_import(content)
+    assert "AC power includes its battery" in text.partition("Warning: ")[2]
+    np.testing.assert_array_equal(series.start, days.start)
+
+
+@pytest.mark.parametrize(("late_hours", "standby_w"), [(0, 0), (0, 17), (1, 0), (-1, 0), (7, 0)])
+def test_a_sound_file_or_a_wrong_clock_is_not_taken_for_a_battery(run_import, days, late_hours, standby_w):
+    power_w = np.maximum(days["power_w"], standby_w)
+    _, text = run_import(table_at_unix_times("Time,Solar (W)", days.start + late_hours * HOUR, power_w))
+    assert "battery" not in text
+    assert ("Warning" in text) == bool(late_hours)

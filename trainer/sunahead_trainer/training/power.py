@@ -22,6 +22,7 @@ from sunahead_trainer.fitting.fit import fit, timing_for
 from sunahead_trainer.fitting.recipe import Recipe
 from sunahead_trainer.fitting.selection import UnfitHistoryError
 from sunahead_trainer.history.load import History
+from sunahead_trainer.importer.convert.sun_check import BATTERY_ADVICE
 from sunahead_trainer.runtime.progress import Progress
 
 MIN_DAYS = 14
@@ -106,11 +107,12 @@ def productive_days(site: Site, series: Series) -> Ints:
 
 
 def check_daylight(config: Config, history: History, series: Series) -> None:
-    """Refuse a history with much of its energy at night, which points to a wrong time zone or position."""
+    """Refuse a history with much of its energy at night. That points to a wrong time zone or position, or a battery."""
     energy = np.nan_to_num(np.maximum(series["power_w"], 0)) * (series.end - series.start)
     at_night = energy[sun.is_down(config.site, series.start, series.end)].sum()
     if at_night > MAX_NIGHT_SHARE * energy.sum():
         raise InputError(
             f"{history.path}: {100 * at_night / energy.sum():.0f} % of the energy comes with the sun down; check the "
-            f"offset of its times, and latitude, longitude (west is negative) and timezone in {config.path}"
+            f"offset of its times, and latitude, longitude (west is negative) and timezone in {config.path}. "
+            f"Or it is a battery: {BATTERY_ADVICE}"
         )

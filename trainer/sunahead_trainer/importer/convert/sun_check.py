@@ -1,4 +1,4 @@
-"""Compare power or irradiance with the sun, to find a wrong clock or a wrong location.
+"""Compare power or irradiance with the sun, to find a wrong clock, a wrong location or a battery.
 
 Daylight begins and ends at about the same time whichever way an array faces, so days are judged by their edges.
 """
@@ -23,6 +23,15 @@ MIN_STEP = 5 * MINUTE
 LAG_TOLERANCE = 35 * MINUTE
 # Nearer the poles than this, summer nights are too short to show.
 MAX_LATITUDE_DEG = 62
+# Civil dusk, after which an array gives nothing. More than this share of the energy after it has another source.
+DARK_DEG = -6.0
+MAX_DARK_SHARE = 0.01
+MAX_DAWN_LAG = 50 * MINUTE
+SHIFT_STEP = 30 * MINUTE
+BATTERY_ADVICE = (
+    "a hybrid's AC power includes its battery, so import its PV (DC) power with --column power_w=NAME, "
+    "or log it with a hybrid profile"
+)
 
 
 @dataclass(frozen=True)
@@ -47,23 +56,51 @@ def runs_day_and_night(site: Site, readings: IntervalValues) -> bool:
 
 def sun_warnings(site: Site, quantity: str, readings: IntervalValues, zone: tzinfo | None) -> list[str]:
     """Warnings for readings that do not follow the sun. `zone` is that of their times, or None if they had offsets."""
+    is_power = quantity == "power_w"
+    other_column = f"choose another --column {quantity}=NAME"
+    if is_power:
+        other_column += f". Or it is a battery: {BATTERY_ADVICE}"
     if runs_day_and_night(site, readings):
-        return [f"{quantity} goes on day and night, which sunlight does not; choose another --column {quantity}=NAME"]
+        return [f"{quantity} goes on day and night, which sunlight does not; {other_column}"]
+    battery = _battery_warning(site, readings) if is_power else None
     days = _observe_days(site, readings)
     if len(days.lag):
-        warnings = (
-            _clock_warning(site, quantity, days, readings.step, zone),
-            _hemisphere_warning(site, quantity, days),
-        )
-        return [warning for warning in warnings if warning]
+        clock = _clock_warning(site, quantity, days, readings.step, zone)
+        hemisphere = _hemisphere_warning(site, quantity, days)
+        if hemisphere and not clock:  # a battery lengthens only the evening, so it also makes the days look late
+            return [hemisphere]
+        return [warning for warning in (battery or clock, hemisphere) if warning]
+    if battery:
+        return [battery]
     energy = np.nan_to_num(np.maximum(readings.values, 0)) * readings.seconds
     night_energy = energy[sun.is_down(site, readings.start, readings.end)].sum()
     if night_energy <= 0.2 * energy.sum():
         return []
     return [
         f"{night_energy / energy.sum():.0%} of {quantity} comes with the sun down; "
-        f"give the file's time zone with --timezone, or choose another --column {quantity}=NAME"
+        f"give the file's time zone with --timezone, or {other_column}"
     ]
+
+
+def _battery_warning(site: Site, readings: IntervalValues) -> str | None:
+    """Warn of energy after dark that stays there however the clock is shifted."""
+    if readings.step < SHIFT_STEP:
+        readings = readings.resample(SHIFT_STEP)
+    producing = readings.select(np.isfinite(readings.values) & (readings.values > 0))
+    if not producing.values.size:
+        return None
+    # This leaves out an inverter's own draw, from a meter that has no sign.
+    lit = producing.select(producing.values > EDGE_SHARE_OF_PEAK * np.quantile(producing.values, 0.99))
+    if any(_dark_share(site, lit, shift) <= MAX_DARK_SHARE for shift in range(0, DAY, SHIFT_STEP)):
+        return None
+    problem = f"{_dark_share(site, lit, 0):.0%} of power_w comes well after dark, and no time zone explains that"
+    return f"{problem}; it looks like a battery: {BATTERY_ADVICE}"
+
+
+def _dark_share(site: Site, readings: IntervalValues, shift_seconds: int) -> float:
+    times = np.linspace(readings.start, readings.end, 3) + shift_seconds
+    is_dark = (sun.elevation_deg(site, times) < DARK_DEG).all(axis=0)
+    return readings.select(np.asarray(is_dark)).energy_wh / readings.energy_wh
 
 
 def _observe_days(site: Site, readings: IntervalValues) -> ObservedDays:
@@ -141,6 +178,10 @@ def _clock_warning(site: Site, quantity: str, days: ObservedDays, step: int, zon
     lag_if_mirrored = _circular_median(days.lag - 2 * site.longitude * DAY / 360)
     if abs(lag_if_mirrored) < LAG_TOLERANCE < abs(lag) / 2:
         remedies.append(f"or the longitude may be {-site.longitude:g} (west is negative)")
+    # A wrong clock moves the dawn too, and a battery only the dusk.
+    dawn_lag = lag - np.median(days.length - _day_length(site, days.middle)) / 2
+    if quantity == "power_w" and lag > 0 and dawn_lag < MAX_DAWN_LAG:
+        remedies.append(f"or a battery runs on after sunset: {BATTERY_ADVICE}")
     return "; ".join([problem, *remedies])
 
 

@@ -91,7 +91,7 @@ def _recognise_power(
     if meaning and meaning.rank < names.RANK_SOLAR:
         remedy = "name the PV power with --column power_w=NAME"
         if runs_day_and_night(converter.site, replace(chosen.readings, values=np.abs(values))):
-            problem = f"{name} goes on day and night, like consumption or grid flow"
+            problem = f"{name} goes on day and night, like consumption, grid flow or AC power with a battery"
             raise InputError(f"{converter.table.name}: {problem}; {remedy}")
         electrical = [column.name for column in columns if column.has_power_or_energy_unit]
         if any(names.BATTERY.search(names.normalize(other)) for other in electrical):
