@@ -13,7 +13,8 @@ from sunahead.base.clock import SystemClock
 from sunahead.base.errors import InputError, SunaheadError, printable
 from sunahead.base.nesting import parse_json
 from sunahead.base.times import iso
-from sunahead.commands.probe import listen
+from sunahead.commands.listening.listener import listen
+from sunahead.commands.listening.verdicts import ProbeResult
 from sunahead.commands.roof_report import array_summaries, roof_slips
 from sunahead.commands.weather_report import why_unused
 from sunahead.config.file import Config, load_config
@@ -24,6 +25,7 @@ from sunahead.mqtt.message import Message
 from sunahead.mqtt.session import BrokerSession
 from sunahead.outputs.status import Status
 from sunahead.solar import sun
+from sunahead.sources.device import Device
 from sunahead.sources.status import DeviceStatus
 from sunahead.storage.database import FILE_NAME, Database
 from sunahead.updates.model_store import ModelStore
@@ -32,14 +34,17 @@ from sunahead.weather.payload import with_irradiance
 from sunahead.weather.retry import FetchError
 from sunahead.weather.settings import host_of
 
+Level = Literal["ok", "note", "WRONG"]
+
 MIN_FREE_BYTES = 50 * 1024 * 1024
+LEVELS: dict[str, Level] = {"ok": "ok", "retained": "note", "busy": "note", "failed": "WRONG"}
 
 
 @dataclass(frozen=True)
 class CheckResult:
     """One line of the report."""
 
-    level: Literal["ok", "note", "WRONG"]
+    level: Level
     text: str
 
 
@@ -82,12 +87,11 @@ def run(arguments: Namespace) -> None:
 
 
 class InstallationChecks:
-    """The checks. That of the broker also learns what a running agent says of its devices."""
+    """The checks. They share one visit to the broker, which also learns what a running agent says."""
 
     def __init__(self, config: Config, listen_seconds: float) -> None:
         self._config = config
         self._listen_seconds = listen_seconds
-        self._agent_devices: dict[str, DeviceStatus] = {}
 
     def check_config(self) -> Iterator[CheckResult]:
         site = self._config.site
@@ -151,10 +155,8 @@ class InstallationChecks:
         if self._visit.error:
             raise self._visit.error
         yield CheckResult("ok", f"{config.broker.address} takes messages on {config.topic('check')}")
-        if status := self._visit.status:
-            self._agent_devices = status.devices
-            if status.mqtt.problem:
-                yield CheckResult("note", f"the running agent last reported: {printable(status.mqtt.problem)}")
+        if (status := self._visit.status) and status.mqtt.problem:
+            yield CheckResult("note", f"the running agent last reported: {printable(status.mqtt.problem)}")
 
     def check_weather(self) -> Iterator[CheckResult]:
         """Report what the running agent says of the weather, or else try the service that the config names."""
@@ -197,20 +199,19 @@ class InstallationChecks:
                 yield CheckResult("note", f"not used: {printable(reason)}")
 
     def check_devices(self) -> Iterator[CheckResult]:
-        # A gateway cannot say that it is in use, and a second master on its bus would garble the agent's replies.
         devices = self._config.devices
-        to_probe = tuple(device for device in devices if not (device.is_network and device.name in self._agent_devices))
+        statuses = self._visit.status.devices if devices and self._visit.status else {}
+        # A gateway cannot say that it is in use, and a second master on its bus would garble the agent's replies.
+        # An inverter may drop the agent for a second client.
+        held_ports = {device.port for device in devices if device.is_network and device.name in statuses}
+        # The agent has listened to a topic for longer than this could.
+        heard = {name for name, status in statuses.items() if status.state in ("ok", "asleep")}
+        unheld = (device for device in devices if device.port not in held_ports)
+        to_probe = tuple(device for device in unheld if not (device.topic and device.name in heard))
         results = listen(replace(self._config, devices=to_probe), self._listen_seconds) if to_probe else {}
-        for name in (device.name for device in devices):
-            result = results.get(name)
-            status = self._agent_devices.get(name)
-            if result and not result.busy:
-                yield CheckResult("ok" if result.ok else "WRONG", f"{name}: {result.text}")
-            elif status:
-                level: Literal["ok", "WRONG"] = "ok" if status.is_fine else "WRONG"
-                yield CheckResult(level, f"{name}: {status.state}, says the running agent")
-            elif result:
-                yield CheckResult("note", f"{name}: {result.text}")
+        for device in devices:
+            for line in _device_report(device, results.get(device.name), statuses.get(device.name)):
+                yield replace(line, text=f"{device.name}: {line.text}")
 
     @cached_property
     def _visit(self) -> BrokerVisit:
@@ -226,3 +227,24 @@ class InstallationChecks:
             return BrokerVisit()
         status = Status.parse(session.latest.get(topic("status")))
         return BrokerVisit(status=status, forecast=session.latest.get(topic("forecast"), b""))
+
+
+def _device_report(device: Device, result: ProbeResult | None, status: DeviceStatus | None) -> Iterator[CheckResult]:
+    """What listening has shown of a device, and what a running agent says of it."""
+    is_probed = result is not None and result.state != "busy"
+    if status and (not is_probed or (device.topic and not status.is_fine)):
+        yield _agent_report(status)
+    if result and (is_probed or not status):
+        yield CheckResult(LEVELS[result.state], result.text)
+        yield from (CheckResult("note", note) for note in result.notes)
+    if not result and not status:
+        yield CheckResult("note", "the running agent holds its port, but does not read it; reload the agent")
+    if device.protocol.caution:
+        yield CheckResult("note", device.protocol.caution)
+
+
+def _agent_report(status: DeviceStatus) -> CheckResult:
+    text = f"{status.state}, says the running agent"
+    if status.last_fault and not (status.is_fine and status.samples):
+        text += f"; its last fault: {status.last_fault}"
+    return CheckResult("ok" if status.is_fine else "WRONG", printable(text))

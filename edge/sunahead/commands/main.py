@@ -24,14 +24,18 @@ INIT_FLAGS = {
     "mqtt_port": ("NUMBER", "default: 1883"),
     "username": ("NAME", "for the broker"),
     "password_file": ("FILE", "holds the broker's password"),
-    "port": ("PORT", "a device's serial port, or socket://host:port"),
-    "protocol": ("NAME", "see docs/devices.md; default: modbus with a profile, else line"),
+    "port": ("PORT", "a device's serial port, tcp://host[:port] for Modbus TCP, or socket://host:port"),
+    "topic": ("TOPIC", "in place of a port: where a device publishes on the broker"),
+    "protocol": ("NAME", "see docs/devices.md; default: mqtt with a topic, modbus with a profile, else line"),
     "profile": ("NAME", "for modbus, as in eastron-sdm630"),
-    "unit": ("NUMBER", "for modbus and sunspec: the device's address"),
+    "unit": ("NUMBER", "for modbus and sunspec: the device's address; default: the profile's, or 1"),
     "baud": ("NUMBER", "default: the protocol's usual rate"),
-    "format": ("NAME", "for line: json, csv or keyvalue"),
-    "fields": ("PAIRS", "for line and sdi12: keys or positions, as in power_w=P,ghi_wm2=G"),
+    "format": ("NAME", "for line: json, csv or keyvalue; for mqtt with fields: json or keyvalue"),
+    "quantity": ("NAME", "for mqtt: what a bare value is; default without fields: power_w"),
+    "fields": ("PAIRS", "for line, sdi12 and mqtt: keys or positions, as in power_w=P,ghi_wm2=G"),
     "scale": ("PAIRS", "factors, as in power_w=1000 for kW"),
+    "hold_seconds": ("SECONDS", "how long a value stands; default for mqtt: 360"),
+    "keepalive_topic": ("TOPIC", "for mqtt: where a Victron GX must hear from the agent"),
 }
 
 
@@ -70,7 +74,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     probe = program.command("probe", "show each device's live values", "--config roof.toml --seconds 20")
     probe.add_argument("--seconds", type=float, help="stop after this long; default: on a terminal at Ctrl-C, else 15")
-    probe.add_argument("--device", metavar="NAME", help="just this device")
+    subject = probe.add_mutually_exclusive_group()
+    subject.add_argument("--device", metavar="NAME", help="just this device")
+    subject.add_argument("--topic", metavar="FILTER", help="show what the broker has there instead, as in 'tele/#'")
 
     watch = program.command("watch", "subscribe, and show the forecast", "--config roof.toml --once")
     watch.add_argument("--once", action="store_true", help="show one forecast and stop")

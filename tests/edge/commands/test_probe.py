@@ -13,7 +13,8 @@ from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from sunahead.base.errors import SunaheadError
-from sunahead.commands.probe import listen, probe, run
+from sunahead.commands.listening.listener import listen
+from sunahead.commands.probe import probe, run
 from sunahead_trainer.simulation.devices import Pty
 from support.devices import METER, SUNSPEC, configure, inverter, pack_registers
 
@@ -94,12 +95,12 @@ def test_listen_and_probe_against_pymodbus(tmp_path, capsys, monkeypatch, bus):
 def test_listen_tells_a_held_port_from_an_absent_one(bench, tmp_path):
     assert "does not exist" in listen(configure(tmp_path, METER), 60)["a"].text
     bench(METER)
-    assert listen(configure(tmp_path, METER), 60)["a"].busy
+    assert listen(configure(tmp_path, METER), 60)["a"].state == "busy"
 
 
 @pytest.mark.parametrize(("seconds", "expected"), [(0.2, "0.2"), (None, "0.1")])
 def test_probe_stops_by_itself_without_a_terminal(tmp_path, capsys, monkeypatch, seconds, expected):
     monkeypatch.setattr("sunahead.commands.probe.SECONDS_WITHOUT_TERMINAL", 0.1)
     with pytest.raises(SunaheadError, match='no readings from "a"'):
-        run(Namespace(config=configure(tmp_path, METER).path, seconds=seconds, device=None))
+        run(Namespace(config=configure(tmp_path, METER).path, seconds=seconds, device=None, topic=None))
     assert f"Listening for {expected} s" in capsys.readouterr().out
