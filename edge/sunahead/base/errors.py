@@ -30,8 +30,11 @@ def nearest_word(word: str, known: Iterable[str]) -> str | None:
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest known one, or else all of them."""
+    """The end of a message about an unknown word: the known ones of its family, the nearest, or else all of them."""
     choices = list(known)
+    stem = re.sub("[_ ]", "-", word.lower())
+    if family := [f'"{choice}"' for choice in choices if choice.startswith(f"{stem}-")]:
+        return f"did you mean {' or '.join(family)}?"
     match = nearest_word(word, choices)
     return f'did you mean "{match}"?' if match else f"use one of: {', '.join(choices)}"
 

@@ -89,6 +89,62 @@ def test_a_wrong_answer_about_a_device_costs_only_that_answer(sunahead, typing):
     assert (written.devices[0].port, written.devices[0].protocol.fields["power_w"].key) == ("/dev/ttyS9", "P")
 
 
+def written_device():
+    (table,) = tomllib.loads(WRITTEN.read_text())["device"]
+    return table
+
+
+@pytest.mark.parametrize(
+    ("flags", "keys"),
+    [
+        ("--port tcp://127.0.0.1 --profile huawei-hybrid --unit 0", {"protocol": "modbus", "unit": 0}),
+        ("--port tcp://127.0.0.1:1502 --protocol sunspec", {"port": "tcp://127.0.0.1:1502"}),
+        ("--topic a/b --scale power_w=1000", {"protocol": "mqtt", "quantity": "power_w", "scale": {"power_w": 1000}}),
+        ("--topic a/b --quantity ghi_wm2 --hold-seconds 90.5", {"quantity": "ghi_wm2", "hold_seconds": 90.5}),
+        ("--topic a --fields power_w=0 --format keyvalue", {"fields": {"power_w": "0"}, "format": "keyvalue"}),
+        ("--topic N/1/P --fields power_w=value --keepalive-topic R/1/k", {"keepalive_topic": "R/1/k"}),
+    ],
+)
+def test_a_device_on_the_network_by_flags(sunahead, flags, keys):
+    output = sunahead("init", *FLAGS, *flags.split())
+    assert written_device().items() >= keys.items()
+    assert "sunahead probe --config" in output
+    assert not re.search("[Ss]erial ports|battery", output)
+
+
+def test_an_ac_profile_gets_a_caution(sunahead):
+    output = sunahead("init", *FLAGS, "--port", "tcp://127.0.0.1", "--profile", "huawei-sun2000")
+    assert re.search("Note: .*battery.*huawei-hybrid", output)
+
+
+def test_enter_keeps_the_profiles_own_unit(sunahead, typing):
+    typing("", "5000", "", "", "tcp://127.0.0.1", "line", "", "goodwe", "goodwe-hybrid", "")
+    output = sunahead("init", *WHERE)
+    assert "Its protocol (modbus, sunspec)" in output
+    assert "Its Modbus address [247]" in output
+    assert all(len(line) <= 80 for line in output.splitlines() if line.startswith("  ") and "-hybrid " in line)
+    assert "unit" not in written_device()
+
+
+@pytest.mark.parametrize(
+    ("answers", "keys"),
+    [
+        (("a/#", "a/b", "", "", "power_w=1000", ""), {"topic": "a/b", "quantity": "power_w"}),
+        (("N/c0/Pv", "power_w=value", "", "", "600", ""), {"hold_seconds": 600, "keepalive_topic": "R/c0/keepalive"}),
+    ],
+)
+def test_a_device_on_the_broker_by_questions(sunahead, typing, answers, keys):
+    typing("", "5000", "", "", "mqtt", *answers)
+    sunahead("init", *WHERE)
+    assert written_device().items() >= keys.items()
+
+
+def test_a_topic_by_flag_is_not_asked_for_again(sunahead, typing):
+    typing("", "5000", "", "")
+    assert "meter's port" not in sunahead("init", *WHERE, "--topic", "a/b")
+    assert written_device()["protocol"] == "mqtt"
+
+
 def test_the_roof_and_the_weather_by_questions(sunahead, typing):
     east = ("steep", "95", "22,5°", "", "-90", "east", "3", "3 kW")
     typing(*NO_DEVICE, *east, "35", "225", "", "", "perhaps", "Y")
@@ -196,6 +252,13 @@ def test_the_computers_zone_is_the_default_and_is_checked_against_the_longitude(
         (("--port", "/dev/a"), "fields is missing"),
         (("--port", "/dev/a", "--fields", "P"), "as in power_w=P"),
         (("--port", "/dev/a", "--fields", 'a"}=P'), "unknown key"),
+        (("--port", "tcp://127.0.0.1"), "add --profile NAME"),
+        (("--port", "tcp://127.0.0.1", "--profile", "deye-hybrid"), 'mean "deye-hybrid-1p" or "deye-hybrid-3p" or'),
+        (("--port", "/dev/a", "--topic", "a"), "either a --port or a --topic"),
+        (("--protocol", "mqtt"), "give its --topic"),
+        (("--quantity", "power_w"), "give its --topic"),
+        (("--topic", "a/#"), "wildcard"),
+        (("--topic", "a", "--hold-seconds", "long"), "hold_seconds must be a number"),
         (("--array", "35"), "write TILT,AZIMUTH[,WATTS]"),
         (("--array", "35,180,5,200"), "write TILT,AZIMUTH[,WATTS]"),
         (("--array", "180,35"), "tilt_deg must be a number from 0 to 90"),

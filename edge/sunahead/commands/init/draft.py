@@ -55,13 +55,17 @@ def config_text(answers: Answers, path: Path) -> str:
         ("[storage]", {"directory": paths.get("storage", default_storage)}),
         ("[model]", {"path": paths.get("model")}),
         ("[mqtt]", broker),
-        ("[[device]]", _device_table(answers) if "port" in answers else {}),
+        ("[[device]]", _device_table(answers) if has_device(answers) else {}),
     ]
     lines = ["# Every key is in docs/config.md. A relative path starts from the folder of this file."]
     for header, values in sections:
         if assignments := [_assignment(header, key, value) for key, value in values.items() if value is not None]:
             lines += ["", header, *assignments]
     return "\n".join(lines) + "\n"
+
+
+def has_device(answers: Answers) -> bool:
+    return "port" in answers or "topic" in answers
 
 
 def array_keys(number: int) -> tuple[str, str, str]:
@@ -106,20 +110,29 @@ def _split_address(typed: str) -> tuple[str, str]:
 
 
 def _device_table(answers: Answers) -> Table:
-    protocol = answers.get("protocol", "modbus" if "profile" in answers else "line")
-    port = answers["port"]
+    protocol = answers.get("protocol", _implied_protocol(answers))
+    port = answers.get("port")
+    is_bare_value = protocol == "mqtt" and "fields" not in answers
     fields = _parse_pairs(answers, "fields", example="power_w=P,ghi_wm2=G")
     scales = _parse_pairs(answers, "scale", example="power_w=1000")
     by_position = protocol == "sdi12" or answers.get("format") == "csv"
     return {
         "name": answers.get("profile", "logger" if protocol == "line" else protocol),
-        "port": port if "://" in port else str(Path(port).absolute()),
+        "port": port if port is None or "://" in port else str(Path(port).absolute()),
         "protocol": protocol,
-        **{key: answers.get(key) for key in ("profile", "format")},
+        **{key: answers.get(key) for key in ("profile", "topic", "keepalive_topic", "format")},
+        "quantity": answers.get("quantity", "power_w" if is_bare_value else None),
         **{key: _integer_or_text(answers[key]) for key in ("unit", "baud") if key in answers},
         "fields": {name: _integer_or_text(key) if by_position else key for name, key in fields.items()} or None,
         "scale": {name: _parse_scale(factor) for name, factor in scales.items()} or None,
+        "hold_seconds": _number_or_text(answers["hold_seconds"]) if "hold_seconds" in answers else None,
     }
+
+
+def _implied_protocol(answers: Answers) -> str:
+    if "topic" in answers:
+        return "mqtt"
+    return "modbus" if "profile" in answers else "line"
 
 
 def _parse_pairs(answers: Answers, key: str, example: str) -> dict[str, str]:
@@ -131,6 +144,10 @@ def _parse_pairs(answers: Answers, key: str, example: str) -> dict[str, str]:
 
 def _integer_or_text(typed: str) -> int | str:
     return int(typed) if re.fullmatch(r"\d{1,15}", typed) else typed
+
+
+def _number_or_text(typed: str) -> float | str:
+    return float(typed) if re.fullmatch(r"\d{1,15}\.\d+", typed) else _integer_or_text(typed)
 
 
 def _angle_or_text(typed: str) -> float | str:

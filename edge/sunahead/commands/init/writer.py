@@ -16,9 +16,11 @@ from sunahead.commands.init.draft import Answers
 from sunahead.commands.init.questions import interview
 from sunahead.commands.roof_report import array_summaries, roof_slips
 from sunahead.config.file import Config, parse_config
+from sunahead.protocols.modbus.unit import TCP_SCHEME
 
 REQUIRED_KEYS = ("latitude", "longitude", "capacity_w")
-DEVICE_KEYS = ("protocol", "profile", "unit", "baud", "format", "fields", "scale")
+DEVICE_KEYS = ("protocol", "profile", "unit", "baud", "format", "fields", "scale", "hold_seconds")
+TOPIC_KEYS = ("quantity", "keepalive_topic")
 # Western China and Spain in summer are about three hours from their sun.
 MAX_HOURS_FROM_SOLAR_TIME = 3.5
 
@@ -36,16 +38,11 @@ def init(path: Path, given: Answers, force: bool) -> None:
         raise InputError(f"{path}: exists already; choose another --out, or replace it with --force")
     if not machine.can_write(path.absolute().parent):
         raise InputError(f"{path}: its folder is not yours to write in; choose another --out, or run this with sudo")
-    device_flags = [_flag(key) for key in DEVICE_KEYS if key in given]
-    if device_flags and "port" not in given:
-        raise InputError(f"{device_flags[0]} describes a device; add its --port")
+    _check_device_flags(given)
 
-    ports = machine.serial_ports()
-    print("Serial ports:" if ports else "No serial ports were found.")
-    for number, (port, remark) in enumerate(ports.items(), start=1):
-        print(f"  {number}. {port} ({remark})" if remark else f"  {number}. {port}")
-
-    answers = _complete_answers(path, given, list(ports))
+    is_on_network = "topic" in given or "://" in given.get("port", "")
+    ports = [] if is_on_network else _show_serial_ports()
+    answers = _complete_answers(path, given, ports)
     text = draft.config_text(answers, path)
     config = parse_config(text, path)
     with atomic_write(path) as file:
@@ -57,8 +54,32 @@ def init(path: Path, given: Answers, force: bool) -> None:
     for note in _notes(config):
         print(f"Note: {note}")
     print("Next:")
-    for command in ("check", "run"):
+    for command in ("check", "probe", "run") if config.devices else ("check", "run"):
         print(f"  sunahead {command} --config {shlex.quote(str(path))}")
+
+
+def _check_device_flags(given: Answers) -> None:
+    """Refuse the mistakes that the config's reader would put in terms of keys that were never typed."""
+    if "port" in given and "topic" in given:
+        raise InputError("a device has either a --port or a --topic; give one, and add a second device to the file")
+    topic_flags = [_flag(key) for key in TOPIC_KEYS if key in given]
+    if given.get("protocol") == "mqtt":
+        topic_flags.append("--protocol mqtt")
+    if topic_flags and "topic" not in given:
+        raise InputError(f"{topic_flags[0]} describes a device on the broker; give its --topic, and no --port")
+    device_flags = [_flag(key) for key in DEVICE_KEYS if key in given]
+    if device_flags and not draft.has_device(given):
+        raise InputError(f"{device_flags[0]} describes a device; add its --port, or its --topic")
+    if given.get("port", "").startswith(TCP_SCHEME) and not given.keys() & {"profile", "protocol"}:
+        raise InputError(f"{TCP_SCHEME} is Modbus TCP; add --profile NAME (see docs/devices.md), or --protocol sunspec")
+
+
+def _show_serial_ports() -> list[str]:
+    ports = machine.serial_ports()
+    print("Serial ports:" if ports else "No serial ports were found.")
+    for number, (port, remark) in enumerate(ports.items(), start=1):
+        print(f"  {number}. {port} ({remark})" if remark else f"  {number}. {port}")
+    return list(ports)
 
 
 def _complete_answers(path: Path, given: Answers, ports: list[str]) -> Answers:
@@ -91,6 +112,7 @@ def _notes(config: Config) -> Iterator[str]:
     for file in (config.model_path, config.broker.password_file):
         if file and not os.access(file, os.R_OK):
             yield f"{file} cannot be read yet; the agent needs it to start"
+    yield from filter(None, (device.protocol.caution for device in config.devices))
     if not config.devices:
         yield "without a [[device]], forecasts rest on no readings; docs/devices.md shows how to add one"
     if not config.weather:
