@@ -15,7 +15,10 @@ eventually() {
     done
     return 1
 }
-reads_both() { subscribe readings | grep '"power_w":1234.0' | grep -q '"temp_air_c":21.5'; }
+reads_all() {
+    subscribe readings | grep '"power_w":1234.0' | grep '"temp_air_c":21.5' | grep '"ghi_wm2":700.0' |
+        grep -q '"humidity_pct":55.0'
+}
 restarted() { [ "$(property NRestarts)" = "$1" ] && [ "$(property ActiveState)" = active ]; }
 half_hour_slots() { subscribe forecast | python3 -c '
 import json, sys
@@ -53,7 +56,27 @@ name = "station"
 port = "$(echo /dev/serial/by-id/*)"
 format = "keyvalue"
 fields = { temp_air_c = "T" }
+[[device]]
+name = "pyranometer"
+port = "tcp://localhost"
+protocol = "modbus"
+poll_seconds = 2
+registers.ghi_wm2 = { address = 0, type = "uint16" }
+[[device]]
+name = "hygrometer"
+protocol = "mqtt"
+topic = "garden/humidity"
+quantity = "humidity_pct"
 END
+python3 - <<END &
+import socketserver
+class Pyranometer(socketserver.StreamRequestHandler):
+    def handle(self):
+        while request := self.rfile.read(12):
+            self.wfile.write(request[:4] + bytes([0, 5, 1, 3, 2]) + (700).to_bytes(2))
+socketserver.ThreadingTCPServer(("127.0.0.1", 502), Pyranometer).serve_forever()
+END
+while sleep 2; do echo 55; done | mosquitto_pub -h 127.0.0.1 -u roof -P "open sesame" -t garden/humidity -l &
 
 sh /src/systemd/install.sh --config /root/roof.toml >/root/install.log 2>&1 || { tail -30 /root/install.log; exit 1; }
 /opt/sunahead/current/bin/python -c 'import numpy, pywt, sys; print("Python", sys.version.split()[0], numpy.__file__, pywt.__file__)'
@@ -65,11 +88,11 @@ systemd-analyze security --no-pager --threshold=20 sunahead >/dev/null
 install -d -m 700 /etc/credstore
 echo "open sesame" >/etc/credstore/sunahead-mqtt-password
 systemctl restart sunahead
-eventually reads_both
+eventually reads_all
 subscribe forecast | grep -q '"slots"'
 subscribe status
 echo
-echo "PASSED: opens a UART and a USB adapter, logs in with a systemd credential, and publishes"
+echo "PASSED: reads a UART, a USB adapter, Modbus TCP and a topic, logs in with a systemd credential, and publishes"
 
 pid=$(property MainPID)
 sed -i 's/step_minutes = 15/step_minutes = 30/' $CONFIG
@@ -80,13 +103,13 @@ echo "PASSED: reloads"
 
 kill -KILL "$pid"
 eventually restarted 1
-eventually reads_both
+eventually reads_all
 echo "PASSED: comes back after a kill"
 
 kill -STOP "$(property MainPID)"
 eventually restarted 2
 journalctl -u sunahead | grep -q 'Watchdog timeout'
-eventually reads_both
+eventually reads_all
 echo "PASSED: comes back after a hang"
 
 date -s '+3 hours' >/dev/null
@@ -98,7 +121,7 @@ echo "PASSED: re-dates earlier rows when the clock steps"
 sunahead check --config $CONFIG
 rows=$(stored_rows)
 sh /src/systemd/install.sh upgrade
-eventually reads_both
+eventually reads_all
 grep -q 'step_minutes = 30' $CONFIG
 [ "$(stored_rows)" -ge "$rows" ] && [ "$rows" -gt 0 ] || exit 1
 echo "PASSED: upgrades, keeping the config and $rows rows"
@@ -107,7 +130,7 @@ working=$(readlink /opt/sunahead/current)
 echo 'raise SystemExit(1)' >/src/edge/sunahead/agent/service.py
 if sh /src/systemd/install.sh upgrade; then exit 1; fi
 [ "$(readlink /opt/sunahead/current)" = "$working" ]
-eventually reads_both
+eventually reads_all
 echo "PASSED: returns to the previous version when a new one does not start"
 
 sh /src/systemd/install.sh remove

@@ -205,7 +205,7 @@ class InstallationChecks:
         # An inverter may drop the agent for a second client.
         held_ports = {device.port for device in devices if device.is_network and device.name in statuses}
         # The agent has listened to a topic for longer than this could.
-        heard = {name for name, status in statuses.items() if status.state in ("ok", "asleep")}
+        heard = {name for name, status in statuses.items() if status.samples and status.is_fine}
         unheld = (device for device in devices if device.port not in held_ports)
         to_probe = tuple(device for device in unheld if not (device.topic and device.name in heard))
         results = listen(replace(self._config, devices=to_probe), self._listen_seconds) if to_probe else {}
@@ -239,8 +239,8 @@ def _device_report(device: Device, result: ProbeResult | None, status: DeviceSta
         yield from (CheckResult("note", note) for note in result.notes)
     if not result and not status:
         yield CheckResult("note", "the running agent holds its port, but does not read it; reload the agent")
-    if device.protocol.caution:
-        yield CheckResult("note", device.protocol.caution)
+    if device.caution:
+        yield CheckResult("note", device.caution)
 
 
 def _agent_report(status: DeviceStatus) -> CheckResult:

@@ -53,7 +53,7 @@ def probe(config: Config, seconds: float | None, device_name: str | None = None)
         result = results[device.name]
         remedy = "; stop it first, or use sunahead watch" if result.state == "busy" else ""
         print(f"{device.name:{width}}  {LABELS[result.state]:6}  {result.text}{remedy}", flush=True)
-        for note in filter(None, (*result.notes, device.protocol.caution)):
+        for note in filter(None, (*result.notes, device.caution)):
             print(f"{device.name:{width}}  {'note':6}  {note}", flush=True)
     if failed := [excerpt(name) for name, result in results.items() if result.state in ("busy", "failed")]:
         raise SunaheadError(f"no readings from {', '.join(failed)}")

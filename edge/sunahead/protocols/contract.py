@@ -153,7 +153,7 @@ class DeviceProtocol(ABC):
 
     @property
     def caution(self) -> str | None:
-        """What may make these settings the wrong ones for a site, although they give values."""
+        """Why the power that these settings read may be the wrong one for a site."""
         return None
 
 

@@ -11,6 +11,8 @@ J2000 = 946_728_000  # noon on 1 January 2000
 EAST, NORTH, UP = range(3)
 # With the sun below this elevation, a logger that the array powers may not be awake.
 LOW_DEG = 5.0
+# Below this, after civil dusk, an array gives nothing.
+DARK_DEG = -6.0
 # The nodes of two-point Gaussian quadrature, as fractions of an interval. Two are enough for an hour's mean.
 GAUSS_POINTS = (0.2113, 0.7887)
 

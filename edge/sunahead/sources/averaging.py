@@ -17,9 +17,8 @@ DECIMALS = 4
 WIND_DIRECTION = "wind_direction_deg"
 # A wind direction is weighted by its speed. This floor lets a calm interval keep its vane's direction.
 MIN_WIND_WEIGHT = 1e-3
-# After civil dusk, power up to this share of the capacity is an inverter's own draw, from a meter that has no sign.
+# After dark, power up to this share of the capacity is an inverter's own draw, from a meter that has no sign.
 # Any more is kept, because it shows a battery or a wrong clock.
-DARK_DEG = -6.0
 STANDBY_SHARE = 0.01
 
 
@@ -108,7 +107,7 @@ class Averager:
         return math.fsum(kept), not kept
 
     def _is_dark(self) -> bool:
-        return bool((sun.elevation_deg(self._site, [self._start, self.end]) < DARK_DEG).all())
+        return bool((sun.elevation_deg(self._site, [self._start, self.end]) < sun.DARK_DEG).all())
 
     def _device_means(self, name: str, until: float) -> list[complex]:
         means = (mean.mean(until) for mean in self._means.get(name, {}).values())

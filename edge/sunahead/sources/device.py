@@ -60,6 +60,10 @@ class Device:
         return self.protocol.topic if isinstance(self.protocol, SubscribedProtocol) else None
 
     @property
+    def caution(self) -> str | None:
+        return self.protocol.caution if "power_w" in self.quantities else None
+
+    @property
     def bus_address(self) -> tuple[str, str] | None:
         return self.protocol.bus_address if isinstance(self.protocol, PolledProtocol) else None
 

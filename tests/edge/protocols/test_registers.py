@@ -71,6 +71,7 @@ def test_a_failing_state_is_asked_for_seldom_and_is_used_again_when_it_works(ben
     readings = rig.run(600, failing_at(32089, reply, answer))
     assert [reading.values for reading in readings] == [{"power_w": 4200}] * 10
     assert (rig.status()["samples"], sum(rig.status()["faults"].values())) == (60, 5)
+    assert rig.status()["last_fault"].startswith("its values came, but not its state")
     assert rig.run(120, answer)[-1].values == {"power_w": 4200, "curtailed": 1}
 
 

@@ -71,7 +71,7 @@ def _check_device_flags(given: Answers) -> None:
     if device_flags and not draft.has_device(given):
         raise InputError(f"{device_flags[0]} describes a device; add its --port, or its --topic")
     if given.get("port", "").startswith(TCP_SCHEME) and not given.keys() & {"profile", "protocol"}:
-        raise InputError(f"{TCP_SCHEME} is Modbus TCP; add --profile NAME (see docs/devices.md), or --protocol sunspec")
+        raise InputError(f"{TCP_SCHEME} is Modbus TCP; add --profile NAME (see docs/modbus.md), or --protocol sunspec")
 
 
 def _show_serial_ports() -> list[str]:
@@ -112,7 +112,7 @@ def _notes(config: Config) -> Iterator[str]:
     for file in (config.model_path, config.broker.password_file):
         if file and not os.access(file, os.R_OK):
             yield f"{file} cannot be read yet; the agent needs it to start"
-    yield from filter(None, (device.protocol.caution for device in config.devices))
+    yield from filter(None, (device.caution for device in config.devices))
     if not config.devices:
         yield "without a [[device]], forecasts rest on no readings; docs/devices.md shows how to add one"
     if not config.weather:

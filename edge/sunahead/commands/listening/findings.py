@@ -7,7 +7,7 @@ from sunahead.base.quantities import CURTAILED
 from sunahead.base.site import Site
 from sunahead.protocols.contract import ENERGY, Event, Fault
 from sunahead.solar import sun
-from sunahead.sources.averaging import DARK_DEG, STANDBY_SHARE
+from sunahead.sources.averaging import STANDBY_SHARE
 from sunahead.sources.checker import SampleChecker
 from sunahead.sources.device import Device
 
@@ -77,7 +77,8 @@ class Findings:
     def night_doubts(self) -> Iterator[str]:
         """Warn of more power after dark than an inverter's own draw explains."""
         power_w = self.values.get("power_w", 0.0)
-        if power_w > STANDBY_SHARE * self._site.capacity_w and sun.elevation_deg(self._site, time.time()) < DARK_DEG:
+        is_dark = sun.elevation_deg(self._site, time.time()) < sun.DARK_DEG
+        if is_dark and power_w > STANDBY_SHARE * self._site.capacity_w:
             yield (
                 f"{power_w:,.0f} W well after dark is not the sun. If it is a battery, read the PV power, as a hybrid "
                 "profile does; if not, check the clock, latitude and longitude"

@@ -149,7 +149,9 @@ class ModbusPoller:
         values = {name: registers for name, registers in terms.items() if name not in (CURTAILED, ASLEEP)}
         self._has_values = bool(values)
         self._values = MeasureReader(client, values)
-        self._states = {name: MeasureReader(client, {name: terms[name]}) for name in terms.keys() - values.keys()}
+        preface = "its values came, but not its state: " if values else ""
+        states = terms.keys() - values.keys()
+        self._states = {name: MeasureReader(client, {name: terms[name]}, preface) for name in states}
         self._polls_between_states = 1
         self._polls_since_state = 0
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sunahead.protocols.contract import Dialogue, Fault
 from sunahead.protocols.modbus.client import ModbusClient, is_refusal
@@ -48,12 +48,14 @@ class MeasureReader:
     """Reads some measures from one unit.
 
     A term without a value is left out of its sum. A term that cannot be read spoils the sum, since the rest would pass
-    for the whole, unless it is optional and the unit has always refused it.
+    for the whole, unless it is optional and the unit has always refused it. `fault_preface` starts the detail of each
+    read that fails.
     """
 
-    def __init__(self, client: ModbusClient, terms: Terms) -> None:
+    def __init__(self, client: ModbusClient, terms: Terms, fault_preface: str = "") -> None:
         self._client = client
         self._terms = terms
+        self._fault_preface = fault_preface
         self._reads = plan_reads(register for registers in terms.values() for register in registers)
         self._ever_read: set[Register] = set()
 
@@ -72,7 +74,7 @@ class MeasureReader:
             elif is_refusal(result) and self._may_be_absent(read.registers[0]):
                 numbers[read.registers[0]] = None
             else:
-                yield result
+                yield replace(result, detail=self._fault_preface + result.detail)
                 timeouts += result.name == "no_reply"
         return {
             measure: _add_terms([numbers[register] for register in registers])

@@ -23,8 +23,7 @@ MIN_STEP = 5 * MINUTE
 LAG_TOLERANCE = 35 * MINUTE
 # Nearer the poles than this, summer nights are too short to show.
 MAX_LATITUDE_DEG = 62
-# Civil dusk, after which an array gives nothing. More than this share of the energy after it has another source.
-DARK_DEG = -6.0
+# More than this share of the energy after dark has another source than the sun.
 MAX_DARK_SHARE = 0.01
 MAX_DAWN_LAG = 50 * MINUTE
 SHIFT_STEP = 30 * MINUTE
@@ -99,7 +98,7 @@ def _battery_warning(site: Site, readings: IntervalValues) -> str | None:
 
 def _dark_share(site: Site, readings: IntervalValues, shift_seconds: int) -> float:
     times = np.linspace(readings.start, readings.end, 3) + shift_seconds
-    is_dark = (sun.elevation_deg(site, times) < DARK_DEG).all(axis=0)
+    is_dark = (sun.elevation_deg(site, times) < sun.DARK_DEG).all(axis=0)
     return readings.select(np.asarray(is_dark)).energy_wh / readings.energy_wh
 
 
