@@ -58,7 +58,7 @@ format = "keyvalue"
 fields = { temp_air_c = "T" }
 [[device]]
 name = "pyranometer"
-port = "tcp://localhost"
+port = "tcp://pyranometer"
 protocol = "modbus"
 poll_seconds = 2
 registers.ghi_wm2 = { address = 0, type = "uint16" }
@@ -68,6 +68,7 @@ protocol = "mqtt"
 topic = "garden/humidity"
 quantity = "humidity_pct"
 END
+echo '127.0.0.1 pyranometer' >>/etc/hosts
 python3 - <<END &
 import socketserver
 class Pyranometer(socketserver.StreamRequestHandler):

@@ -12,7 +12,9 @@ from typing import Literal
 from sunahead.base.clock import SystemClock
 from sunahead.base.errors import InputError, SunaheadError, printable
 from sunahead.base.nesting import parse_json
+from sunahead.base.site import Site
 from sunahead.base.times import iso
+from sunahead.commands.listening.findings import power_doubts
 from sunahead.commands.listening.listener import listen
 from sunahead.commands.listening.verdicts import ProbeResult
 from sunahead.commands.roof_report import array_summaries, roof_slips
@@ -24,6 +26,7 @@ from sunahead.mqtt.connector import Connector
 from sunahead.mqtt.message import Message
 from sunahead.mqtt.session import BrokerSession
 from sunahead.outputs.status import Status
+from sunahead.protocols.modbus.sunspec.protocol import AC_WITH_BATTERY
 from sunahead.solar import sun
 from sunahead.sources.device import Device
 from sunahead.sources.status import DeviceStatus
@@ -210,7 +213,7 @@ class InstallationChecks:
         to_probe = tuple(device for device in unheld if not (device.topic and device.name in heard))
         results = listen(replace(self._config, devices=to_probe), self._listen_seconds) if to_probe else {}
         for device in devices:
-            for line in _device_report(device, results.get(device.name), statuses.get(device.name)):
+            for line in _device_report(self._config.site, device, results.get(device.name), statuses.get(device.name)):
                 yield replace(line, text=f"{device.name}: {line.text}")
 
     @cached_property
@@ -229,11 +232,17 @@ class InstallationChecks:
         return BrokerVisit(status=status, forecast=session.latest.get(topic("forecast"), b""))
 
 
-def _device_report(device: Device, result: ProbeResult | None, status: DeviceStatus | None) -> Iterator[CheckResult]:
+def _device_report(
+    site: Site, device: Device, result: ProbeResult | None, status: DeviceStatus | None
+) -> Iterator[CheckResult]:
     """What listening has shown of a device, and what a running agent says of it."""
     is_probed = result is not None and result.state != "busy"
     if status and (not is_probed or (device.topic and not status.is_fine)):
         yield _agent_report(status)
+        power_w = status.values.get("power_w", 0.0) if status.state == "ok" else 0.0
+        yield from (CheckResult("note", doubt) for doubt in power_doubts(site, device, power_w))
+        if "battery_in_power" in status.faults:
+            yield CheckResult("note", AC_WITH_BATTERY)
     if result and (is_probed or not status):
         yield CheckResult(LEVELS[result.state], result.text)
         yield from (CheckResult("note", note) for note in result.notes)
@@ -245,6 +254,8 @@ def _device_report(device: Device, result: ProbeResult | None, status: DeviceSta
 
 def _agent_report(status: DeviceStatus) -> CheckResult:
     text = f"{status.state}, says the running agent"
+    if status.state == "ok" and status.values:
+        text += ": " + "  ".join(f"{name} {value:.1f}" for name, value in status.values.items())
     if status.last_fault and not (status.is_fine and status.samples):
         text += f"; its last fault: {status.last_fault}"
     return CheckResult("ok" if status.is_fine else "WRONG", printable(text))

@@ -17,7 +17,10 @@ INIT_FLAGS = {
     "latitude": ("DEGREES", "north is positive"),
     "longitude": ("DEGREES", "east is positive"),
     "timezone": ("ZONE", "default: this computer's"),
-    "capacity_w": ("WATTS", "the AC limit, which no forecast exceeds, as in 5200 or 5.2kW"),
+    "capacity_w": (
+        "WATTS",
+        "the AC limit (with a battery, the PV limit), which no forecast exceeds, as in 5200 or 5.2kW",
+    ),
     "storage": ("FOLDER", "default: beside the config; for a config in /etc, /var/lib/sunahead"),
     "model": ("FILE", "a trained model, which need not exist yet"),
     "mqtt_host": ("HOST", "default: localhost"),

@@ -104,7 +104,7 @@ def _print_live(config: Config, listener: Listener, seconds: float | None, name_
                 # A state comes just after its values, so it has a subject of its own, or it would not be shown.
                 subject = f"values {bool(findings.is_limited)} {bool(findings.unavailable)}"
                 print_at_most_every(REPEAT_VALUES_SECONDS, name, subject, listener.result(name).text)
-                for doubt in (*findings.night_doubts(), *findings.scale_doubts()):
+                for doubt in findings.doubts:
                     print_at_most_every(REPEAT_FAULT_SECONDS, name, "doubt", f"! {doubt}")
             is_overdue = time.monotonic() - started_at >= REPORT_SILENCE_AFTER_SECONDS
             if is_overdue and not (findings.values or findings.unavailable or findings.checker.last_fault):

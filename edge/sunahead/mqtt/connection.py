@@ -225,7 +225,8 @@ class BrokerConnection:
 
     def _go_online(self, client: Client) -> None:
         version = "5" if self._version_5 else "3.1.1"
-        self._faults.record(version, f"broker {self.address}: connected with MQTT {version}", logging.INFO)
+        news = f"{'reconnected' if self.problem else 'connected'} with MQTT {version}"
+        self._faults.record(news, f"broker {self.address}: {news}", logging.INFO)
         self._client = client
         self.problem = None
         self._refused_topics.clear()

@@ -82,12 +82,15 @@ def parse_json_object(text: str) -> dict[str, object]:
 
 def _json_cells(text: str, keys: Collection[str]) -> Cells:
     """The values on the way to dotted keys, as in "ac.power" or "strings.0". A name may have dots of its own."""
-    cells = {}
+    cells: dict[str, object] = {}
     pending = list(parse_json_object(text).items())
     while pending:
         path, value = pending.pop()
         cells[path] = value
-        if isinstance(value, dict | list) and any(key.startswith(f"{path}.") for key in keys):
+        keys_below = [key for key in keys if key.startswith(f"{path}.")]
+        if value is None:
+            cells |= dict.fromkeys(keys_below)
+        elif keys_below and isinstance(value, dict | list):
             items = value.items() if isinstance(value, dict) else enumerate(value)
             pending += [(f"{path}.{name}", item) for name, item in items]
     return cells

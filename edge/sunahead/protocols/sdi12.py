@@ -72,13 +72,16 @@ class Sdi12Protocol(PolledProtocol):
             yield numbers
             return
         values = {}
+        missing = []
         for measure, field in self.fields.items():
             index = int(field.key) - 1
             if index >= len(numbers):
                 yield Fault("no_fields", f"{measure} is value {field.key}, but {len(numbers)} came; check the command")
             elif numbers[index] > MAX_ERROR_CODE:
                 values[measure] = numbers[index] * field.scale + field.offset
-        yield Sample(values)
+            else:
+                missing.append(measure)
+        yield Sample(values, missing=tuple(missing))
 
     def _measure(self) -> Dialogue[list[float] | Fault]:
         """Measure, and do so again while the sensor says that it has no values: something cut the measurement short."""

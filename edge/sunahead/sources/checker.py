@@ -27,6 +27,7 @@ class SampleChecker:
         self.faults: Counter[str] = Counter()
         self.out_of_range: Counter[str] = Counter()
         self.last_fault: Fault | None = None
+        self.latest: dict[str, float] = {}
 
     def accept(self, event: Event, now: float, monotonic: float) -> dict[str, float]:
         """Count an event, and return those of its values that are wanted and physically possible."""
@@ -35,6 +36,9 @@ class SampleChecker:
             return {}
         wanted = self._wanted_values(event, monotonic)
         accepted = {name: value for name, value in wanted.items() if self._check_range(name, value)}
+        self.latest |= accepted
+        for name in self.missing(event):
+            self.latest.pop(name, None)
         self.limited_samples += bool(accepted.get(CURTAILED))
         is_state_alone = accepted.keys() == {CURTAILED} and self.device.quantities
         if accepted and not is_state_alone:

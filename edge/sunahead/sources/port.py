@@ -14,7 +14,7 @@ from queue import SimpleQueue
 import serial
 
 from sunahead.protocols.contract import ConnectionFault, Sample
-from sunahead.protocols.modbus.tcp import OTHER_CLIENT
+from sunahead.protocols.modbus.tcp import OTHER_CLIENT, QUIET_SECONDS
 from sunahead.sources.contract import DeviceEvents
 from sunahead.sources.device import Device
 from sunahead.sources.scheduler import scheduler_for
@@ -40,7 +40,7 @@ REMEDIES = {
 MODBUS_TCP_REMEDIES = {
     errno.ECONNREFUSED: f"refuses the connection; check the port, and that Modbus TCP is switched on. {OTHER_CLIENT}",
     errno.ETIMEDOUT: f"does not take the connection; check the address, and that it is switched on. {OTHER_CLIENT}",
-    **dict.fromkeys((errno.ECONNRESET, errno.EPIPE), f"closed the connection. {OTHER_CLIENT}"),
+    **dict.fromkeys((errno.ECONNRESET, errno.EPIPE), f"closed the connection; check the port. {OTHER_CLIENT}"),
 }
 
 Handle = serial.Serial | socket.socket
@@ -83,6 +83,8 @@ class Port:
                 if request:
                     self._write(request)
         except PORT_ERRORS as error:
+            if self.is_open and self.devices[0].is_modbus_tcp:  # a reply just before the end of the stream is whole
+                events += self._scheduler.step(b"", now + QUIET_SECONDS)[0]
             events += [(device.name, _diagnose(device, error)) for device in self.devices]
         except Exception as error:  # noqa: BLE001 (a bug in one protocol must not cost the site its forecasts)
             fault = ConnectionFault("internal_error", f"{error!r}; this is a bug in Sunahead, so please report it")

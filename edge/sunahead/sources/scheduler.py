@@ -187,6 +187,5 @@ class TcpScheduler:
     def _wrap(self, request: bytes) -> bytes | ConnectionFault:
         self._unanswered += 1
         if self._unanswered > self._max_unanswered:
-            silence = "connected, but nothing answers; check the unit, and that the device is awake"
-            return ConnectionFault("no_reply", f"{silence}. {tcp.OTHER_CLIENT}")
+            return ConnectionFault("no_reply", f"connected, but nothing answers; {tcp.CHECK_UNIT}. {tcp.OTHER_CLIENT}")
         return self._framing.wrap(request)

@@ -11,9 +11,9 @@ from sunahead.base.series import Reading
 from sunahead.base.site import Site
 from sunahead.base.times import MINUTE, iso
 from sunahead.mqtt.connection import BrokerConnection
-from sunahead.protocols.contract import Event, Fault
+from sunahead.protocols.contract import ConnectionFault, Event, Fault
 from sunahead.solar import sun
-from sunahead.sources.averaging import Averager
+from sunahead.sources.averaging import DECIMALS, Averager
 from sunahead.sources.checker import SampleChecker
 from sunahead.sources.contract import Source
 from sunahead.sources.device import Device
@@ -65,6 +65,7 @@ class SourceSet:
         self.quantities = list(dict.fromkeys(name for device in devices for name in device.quantities))
         self._averager = Averager(site, average_seconds, devices, now)
         self._faults = FaultLog(log)
+        self._cut_off: set[str] = set()
         self._monotonic = 0.0
         self._started_at = now
 
@@ -101,13 +102,23 @@ class SourceSet:
 
     def _handle_event(self, name: str, event: Event, now: float) -> None:
         checker = self._checkers[name]
-        is_first = not checker.samples
+        samples_before = checker.samples
         values = checker.accept(event, now, self._monotonic)
-        if is_first and checker.samples:
-            log.info("%s: first sample: %s", name, {quantity: round(value, 2) for quantity, value in values.items()})
+        if isinstance(event, ConnectionFault):
+            self._cut_off.add(name)
+        elif checker.samples > samples_before:
+            self._log_sample(name, values)
         self.quantities += [each for each in values if each in QUANTITIES and each not in self.quantities]
         self._averager.add(name, values, now)
         self._averager.end_values(name, checker.missing(event), now)
+
+    def _log_sample(self, name: str, values: dict[str, float]) -> None:
+        """Log a device's first sample, and its first after it was cut off."""
+        if self._checkers[name].samples == 1:
+            log.info("%s: first sample: %s", name, {quantity: round(value, 2) for quantity, value in values.items()})
+        elif name in self._cut_off:
+            self._faults.record(f"{name} back", f"{name}: gives samples again", logging.INFO, self._monotonic)
+        self._cut_off.discard(name)
 
     def _log_fault(self, name: str, fault: Fault) -> None:
         self._faults.record(f"{name} {fault.name}", f"{name}: {fault.detail} ({fault.name})", monotonic=self._monotonic)
@@ -136,4 +147,5 @@ class SourceSet:
             out_of_range=dict(checker.out_of_range),
             faults=dict(checker.faults),
             last_fault=checker.last_fault.detail if checker.last_fault else None,
+            values={name: round(value, DECIMALS) for name, value in checker.latest.items()},
         )

@@ -13,14 +13,14 @@ from sunahead.sources.contract import DeviceEvents
 from sunahead.sources.device import Device
 
 MAX_MESSAGE_BYTES = 32 * 1024
-# Messages are taken at most this often, and only this much waits for each device, so a flood costs the loop little.
+# Messages are taken at most this often, and only this much waits on each topic, so a flood costs the loop little.
 TAKE_EVERY_SECONDS = 0.1
 MAX_WAITING_MESSAGES = 50
 MAX_WAITING_BYTES = 2 * MAX_MESSAGE_BYTES
 
 
 class WaitingMessages:
-    """One device's latest payloads, and a fault for each kind that it has had to drop."""
+    """One topic's latest payloads, and a fault for each kind that it has had to drop."""
 
     def __init__(self) -> None:
         self.payloads: deque[bytes] = deque()
@@ -104,8 +104,10 @@ class TopicSource:
         problem = None if self.is_open else self._connection.problem
         is_new = problem is not None and problem != self._problem
         self._problem = problem
+        if not is_new:
+            return []
         fault = Fault("port_error", f"broker {self._connection.address}: {problem}")
-        return [(name, fault) for name in self._protocols] if is_new else []
+        return [(name, fault) for name in self._protocols]
 
     def _send_keepalives(self, now: float) -> None:
         for device in self.devices:

@@ -255,6 +255,7 @@ def test_the_computers_zone_is_the_default_and_is_checked_against_the_longitude(
         (("--port", "tcp://127.0.0.1"), "add --profile NAME"),
         (("--port", "tcp://127.0.0.1", "--profile", "deye-hybrid"), 'mean "deye-hybrid-1p" or "deye-hybrid-3p" or'),
         (("--port", "/dev/a", "--topic", "a"), "either a --port or a --topic"),
+        (("--port", "127.0.0.1", "--profile", "sma"), "write tcp://127.0.0.1"),
         (("--protocol", "mqtt"), "give its --topic"),
         (("--quantity", "power_w"), "give its --topic"),
         (("--topic", "a/#"), "wildcard"),

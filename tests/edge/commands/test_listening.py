@@ -135,7 +135,10 @@ def test_listening_that_ends_early_blames_no_cable(configure, command):
 
 
 def test_check_leaves_a_running_agents_connection_alone(configure, command, publisher):
-    statuses = {"a": {"state": "silent", "last_fault": "no reply\x1b"}, "c": {"state": "ok", "samples": 3}}
+    statuses = {
+        "a": {"state": "silent", "last_fault": "no reply\x1b"},
+        "c": {"state": "ok", "samples": 3, "values": {"power_w": 3.2}},
+    }
     publisher.publish("sunahead/roof/availability", "online", retain=True)
     publisher.publish("sunahead/roof/status", json.dumps({"devices": statuses}), retain=True)
     with TcpDevice({1: HUAWEI}) as device:
@@ -144,7 +147,8 @@ def test_check_leaves_a_running_agents_connection_alone(configure, command, publ
     assert output.splitlines() == [
         "WRONG devices  a: silent, says the running agent; its last fault: no reply?",
         "note  devices  b: the running agent holds its port, but does not read it; reload the agent",
-        "ok    devices  c: ok, says the running agent",
+        "ok    devices  c: ok, says the running agent: power_w 3.2",
+        "note  devices  c: 3.2 W is tiny by day for 5,000 W; if it is kW, set scale = { power_w = 1000 }",
     ]
 
 

@@ -51,6 +51,24 @@ def test_an_optional_term_may_be_absent_but_may_not_vanish(bench):
     assert (rig.powers(60, without), list(rig.status()["faults"])) == ([], ["exception"])
 
 
+@pytest.mark.parametrize("reply", [b"", exception(4)])
+def test_an_optional_term_that_always_fails_is_soon_left_out_and_seldom_asked_for(bench, reply):
+    rig = bench(strings(", optional = true"))
+    answer = modbus_responder({1: 100, 5: 20})
+
+    def lacking_6(request):
+        return reply if request[3] + request[5] > 6 else answer(request)
+
+    assert set(rig.powers(600, lacking_6)) == {120}
+    assert sum(request[3] == 6 for request in rig.requests) <= 5
+    assert rig.powers(420, modbus_responder({1: 100, 5: 20, 6: 3}))[-1] == 123
+
+
+def test_a_finely_scaled_power_may_dip_below_zero_too(bench):
+    rig = bench('protocol = "modbus"\nregisters.power_w = { address = 1, type = "uint16", scale = 0.1 }')
+    assert rig.powers(60, modbus_responder(pack_registers(1, "h", -300))) == [-30]
+
+
 def test_a_power_with_an_exponent_may_use_the_top_of_its_range(bench):
     rig = bench('protocol = "modbus"\nregisters.power_w = { address = 1, type = "uint16", times_ten_to = 2 }')
     assert rig.powers(60, modbus_responder(pack_registers(1, "Hh", 65500, -2))) == [655]
@@ -102,3 +120,4 @@ def test_a_logger_may_report_curtailment_in_words(bench):
         rig.send(b'{"P": 5, "C": %s}\n' % word, 1)
     assert rig.run(60)[0].values == {"power_w": 5, "curtailed": 0.5}
     assert (rig.sources.quantities, rig.status()["limited_samples"]) == (["power_w"], 2)
+    assert rig.status()["values"] == {"power_w": 5, "curtailed": 1}

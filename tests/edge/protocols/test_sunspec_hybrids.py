@@ -7,7 +7,7 @@ import struct
 import pytest
 
 from sunahead.base.times import HOUR
-from support.devices import NOON, SUNSPEC, modbus_responder, pack_registers, sunspec_chain
+from support.devices import NOON, SUNSPEC, modbus_responder, pack_registers, sunspec_chain, with_crc
 
 AC_W = 450
 GEN24 = {"MPPT 1": 2300, "MPPT 2": 1600, "StCha 3": 3400, "StDisCha 4": 0}
@@ -67,6 +67,53 @@ def test_replies_lost_during_discovery_never_make_it_read_ac_power(bench, regist
     answer = modbus_responder(registers)
     lost = range(first_lost, first_lost + lost_count)
     assert set(bench(SUNSPEC).powers(180, lambda request: b"" if next(numbers) in lost else answer(request))) == {3900}
+
+
+def test_a_busy_battery_block_is_not_taken_for_an_absent_one(bench):
+    rig = bench(SUNSPEC)
+    answer = modbus_responder(solaredge(470, (9800, 3430)))
+    assert rig.run(60, lambda request: with_crc(b"\1\x83\6") if request[2] >= 0xE1 else answer(request)) == []
+    assert rig.powers(60, answer) == [3900]
+
+
+def test_a_battery_that_was_silent_at_first_is_soon_found(bench):
+    rig = bench(SUNSPEC)
+    answer = modbus_responder(solaredge(470, (9800, 3430)))
+    rig.run(20, lambda request: b"" if request[2] >= 0xE1 else answer(request))
+    assert rig.powers(100, answer)[-1] == 3900
+
+
+def test_an_inverter_that_was_blank_when_it_was_explored_is_explored_again(bench):
+    rig = bench(SUNSPEC)
+    blank = sunspec_chain(common("Fronius"), (103, 50, {38: 7}), (160, 88, {}))
+    assert rig.run(60, modbus_responder(blank)) == []
+    assert rig.powers(60, modbus_responder(fronius(GEN24))) == [3900]
+
+
+def test_a_second_battery_is_not_forgotten_either(bench):
+    rig = bench(f"{SUNSPEC}\npoll_seconds = 1")
+    both = modbus_responder(solaredge(470, (9800, 2000), (9800, 1430)))
+    rig.run(60, both)
+    rig.run(420, modbus_responder(solaredge(470, (9800, 2000), (math.nan, math.nan))))
+    assert rig.powers(120, both)[-1] == 3900
+
+
+def test_the_first_battery_may_be_at_its_other_address(bench):
+    registers = solaredge(470, (9800, 3430))
+    moved = {address + (0x1400 if address >= 0xE100 else 0): word for address, word in registers.items()}
+    assert bench(SUNSPEC).powers(60, modbus_responder(moved)) == [3900]
+
+
+def test_a_battery_that_cannot_be_told_from_the_sun_is_named(bench):
+    rig = bench(SUNSPEC)
+    assert rig.powers(60, modbus_responder(sunspec_chain((103, 50, {14: AC_W, 38: 4}), (124, 24, {2: 5000})))) == [AC_W]
+    assert rig.status()["faults"] == {"battery_in_power": 1}
+
+
+def test_an_empty_frame_ends_a_held_value(bench):
+    rig = bench(f"{SUNSPEC}\nhold_seconds = 360")
+    rig.run(30, modbus_responder(sunspec_chain((103, 50, {14: AC_W, 38: 4}))))
+    assert rig.powers(150, modbus_responder(sunspec_chain((103, 50, {38: 7})))) == [AC_W]
 
 
 def test_a_battery_that_sleeps_through_the_next_discovery_is_not_forgotten(bench):

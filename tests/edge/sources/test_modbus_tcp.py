@@ -19,7 +19,7 @@ from sunahead.sources.device import read_devices
 from sunahead.sources.port import Port
 from sunahead.sources.scheduler import scheduler_for
 from support.brokers import reserve_port
-from support.devices import inverter, pack_registers
+from support.devices import inverter, pack_registers, sunspec_chain
 from support.modbus_tcp import TcpDevice, tcp_reply
 from support.needs import TIMEOUT_SECONDS, eventually
 
@@ -137,6 +137,25 @@ def test_a_state_register_that_breaks_the_connection_does_not_cost_the_power():
     with TcpDevice(answer=answer) as device, closing(SteppedPort(device.url, HUAWEI)) as rig:
         rig.run_until(lambda: len(rig.samples()) == 12)
     assert (rig.samples(), len(device.connections)) == ([POWER] * 12, 4)
+
+
+def test_a_reply_counts_although_the_device_hangs_up_straight_after_it():
+    def answer_and_hang_up(request):
+        device.connections[-1].sendall(tcp_reply(request, {1: REGISTERS}))
+
+    with TcpDevice(answer=answer_and_hang_up) as device, closing(SteppedPort(device.url, HUAWEI)) as rig:
+        rig.run_until(lambda: len(rig.samples()) == 3)
+    assert rig.samples() == [POWER] * 3
+
+
+def test_a_solaredge_that_hangs_up_on_the_battery_blocks_gives_its_ac_power():
+    registers = sunspec_chain((1, 66, pack_registers(2, "32s", b"SolarEdge")), (101, 50, {14: 900, 38: 4}))
+    with (
+        TcpDevice(answer=lambda request: None if request[8] >= 0xE1 else tcp_reply(request, {1: registers})) as device,
+        closing(SteppedPort(device.url, {"protocol": "sunspec"})) as rig,
+    ):
+        rig.run_until(lambda: len(rig.samples()) == 8)
+    assert {sample.values["power_w"] for sample in rig.samples()} == {900}
 
 
 def converse(scheduler, answer, seconds):

@@ -51,6 +51,7 @@ def test_usual_messages(table, payload, values):
     [
         *((BARE, payload, ("power_w",)) for payload in (b"unavailable", b"unknown", b"", b"null", b"NaN", b"1e999")),
         (JSON, b'{"ac": {"P": null}}', ("power_w",)),
+        (JSON, b'{"ac": null}', ("power_w",)),
         (JSON, b"", ("power_w", "temp_air_c")),
         (JSON, b'{"ac": {"V": 230}}', ()),
     ],

@@ -63,6 +63,12 @@ def test_a_battery_is_named(run_import, first_day, load_w, battery_wh):
     np.testing.assert_array_equal(series.start, days.start)
 
 
+def test_of_a_hybrids_two_powers_the_one_without_the_battery_is_suggested(run_import, days):
+    powers = [f"{ac_w},{pv_w}" for ac_w, pv_w in zip(ac_power_w(days, 300, 10000), days["power_w"], strict=True)]
+    content = table_at_unix_times("Time,Inverter output (W),PV input power (W)", days.start, powers)
+    assert '--column "power_w=PV input power (W)"' in run_import(content, status=2)
+
+
 @pytest.mark.parametrize(("late_hours", "standby_w"), [(0, 0), (0, 17), (1, 0), (-1, 0), (7, 0)])
 def test_a_sound_file_or_a_wrong_clock_is_not_taken_for_a_battery(run_import, days, late_hours, standby_w):
     power_w = np.maximum(days["power_w"], standby_w)

@@ -112,6 +112,8 @@ def _split_address(typed: str) -> tuple[str, str]:
 def _device_table(answers: Answers) -> Table:
     protocol = answers.get("protocol", _implied_protocol(answers))
     port = answers.get("port")
+    if port and re.fullmatch(r"[\w.-]+:\d+|\d+(\.\d+){3}", port):
+        raise InputError(f"the port {excerpt(port)} looks like an address; for Modbus TCP, write tcp://{port}")
     is_bare_value = protocol == "mqtt" and "fields" not in answers
     fields = _parse_pairs(answers, "fields", example="power_w=P,ghi_wm2=G")
     scales = _parse_pairs(answers, "scale", example="power_w=1000")

@@ -29,7 +29,7 @@ SITE_QUESTIONS = {
     "latitude": ("Latitude, as in 50.33 N", None),
     "longitude": ("Longitude, as in 4.03 W", None),
     "timezone": ("Time zone", "UTC"),
-    "capacity_w": ("The system's AC limit, which is the inverter's rating, as in 5.2 kW", None),
+    "capacity_w": ("The inverter's AC limit (with a battery, the most PV power that it takes), as in 5.2 kW", None),
     "mqtt_host": ("The MQTT broker's host, or host:port", "localhost"),
     "model": ("A trained model file, or Enter for none", ""),
 }

@@ -63,23 +63,24 @@ class Findings:
         texts |= dict.fromkeys(sorted(self.unavailable), "unavailable")
         return "  ".join(f"{name} {text}" for name, text in texts.items()) + self.remark
 
-    def scale_doubts(self) -> Iterator[str]:
-        """Warn of a power that, by day, looks as if it had the wrong unit or sign."""
-        power_w = self.values.get("power_w", 0.0)
-        capacity_w = self._site.capacity_w
-        if "scale" not in self._device.protocol.KEYS or sun.elevation_deg(self._site, time.time()) < BRIGHT_DEG:
-            return
-        if 0 < power_w <= MAX_SHARE_IF_KILOWATTS * capacity_w:
-            yield f"{power_w:g} W is tiny by day for {capacity_w:,.0f} W; if it is kW, set scale = {{ power_w = 1000 }}"
-        if power_w < -STANDBY_SHARE * capacity_w:
-            yield f"{power_w:,.0f} W by day is below 0; if that is production, set scale = {{ power_w = -1 }}"
+    @property
+    def doubts(self) -> list[str]:
+        return list(power_doubts(self._site, self._device, self.values.get("power_w", 0.0)))
 
-    def night_doubts(self) -> Iterator[str]:
-        """Warn of more power after dark than an inverter's own draw explains."""
-        power_w = self.values.get("power_w", 0.0)
-        is_dark = sun.elevation_deg(self._site, time.time()) < sun.DARK_DEG
-        if is_dark and power_w > STANDBY_SHARE * self._site.capacity_w:
-            yield (
-                f"{power_w:,.0f} W well after dark is not the sun. If it is a battery, read the PV power, as a hybrid "
-                "profile does; if not, check the clock, latitude and longitude"
-            )
+
+def power_doubts(site: Site, device: Device, power_w: float) -> Iterator[str]:
+    """Warn of a power that is odd for this time of day: too much after dark, or in the wrong unit or sign."""
+    elevation_deg = sun.elevation_deg(site, time.time())
+    standby_w = STANDBY_SHARE * site.capacity_w
+    if elevation_deg < sun.DARK_DEG and power_w > standby_w:
+        yield (
+            f"{power_w:,.0f} W well after dark is not the sun. If it is a battery, read the PV power, as a hybrid "
+            "profile does; if not, check the clock, latitude and longitude"
+        )
+    if elevation_deg < BRIGHT_DEG or "scale" not in device.protocol.KEYS:
+        return
+    if 0 < power_w <= MAX_SHARE_IF_KILOWATTS * site.capacity_w:
+        remedy = "if it is kW, set scale = { power_w = 1000 }"
+        yield f"{power_w:g} W is tiny by day for {site.capacity_w:,.0f} W; {remedy}"
+    if power_w < -standby_w:
+        yield f"{power_w:,.0f} W by day is below 0; if that is production, set scale = {{ power_w = -1 }}"

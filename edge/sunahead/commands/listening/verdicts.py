@@ -12,6 +12,7 @@ from sunahead.commands.listening.findings import Findings
 from sunahead.commands.listening.payloads import list_numbers, payload_text
 from sunahead.mqtt.message import Inbox, Message
 from sunahead.protocols.contract import PolledProtocol, excerpt_bytes
+from sunahead.protocols.modbus.sunspec.protocol import AC_WITH_BATTERY
 from sunahead.protocols.modbus.unit import UnitProtocol
 from sunahead.protocols.mqtt import BARE, MqttProtocol
 from sunahead.solar import sun
@@ -63,8 +64,9 @@ class DeviceProbe:
 
     def _notes(self) -> Iterator[str]:
         findings = self.findings
-        yield from findings.night_doubts()
-        yield from findings.scale_doubts()
+        yield from findings.doubts
+        if findings.checker.faults["battery_in_power"]:
+            yield AC_WITH_BATTERY
         is_state_asked = self.device.gives_curtailed and isinstance(self.device.protocol, UnitProtocol)
         if is_state_asked and findings.is_limited is None and findings.checker.last_fault:
             yield "it has not said whether its output is limited, which does not affect its values"
@@ -148,7 +150,7 @@ class TopicProbe(DeviceProbe):
         return self._failed(f"nothing came on {self._protocol.topic}; {remedy}. {SLOW_SOURCES}", seems_off=True)
 
     def _only_retained(self) -> ProbeResult:
-        notes = list(self._retained.scale_doubts())
+        notes = self._retained.doubts
         if absent := self._absent_keys(self._retained):
             notes.append(self._lacking(absent))
         found = f"only a retained value came, {self._retained.values_text}"

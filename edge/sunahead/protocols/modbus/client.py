@@ -9,6 +9,8 @@ from sunahead.protocols.modbus.tcp import TcpLink
 from sunahead.protocols.modbus.unit import EXCEPTION_BIT, ModbusUnit
 
 ILLEGAL_ADDRESS, ILLEGAL_VALUE, BUSY = 2, 3, 6
+# These say only that the unit could not answer just then. A gateway's 11 is no more than the unit's silence.
+PASSING_EXCEPTIONS = (5, BUSY, 10)
 BUSY_RETRIES = 2
 BUSY_WAIT_SECONDS = 0.5
 EXCEPTION_MEANINGS = {

@@ -162,7 +162,9 @@ class ModbusPoller:
         numbers = yield from self._values.read()
         if not numbers:
             return
-        is_asleep = numbers.get("power_w", 0) is None and (yield from self._read_state(ASLEEP))
+        is_asleep = None
+        if "power_w" in numbers and numbers["power_w"] is None:
+            is_asleep = yield from self._read_state(ASLEEP)
         if is_asleep:
             numbers["power_w"] = 0.0
         values = {name: number for name, number in numbers.items() if number is not None}

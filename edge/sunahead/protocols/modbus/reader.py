@@ -1,6 +1,7 @@
 """Read a unit's fixed registers in as few requests as is safe, and add up the terms of each measure."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
@@ -13,6 +14,9 @@ from sunahead.protocols.modbus.unit import MAX_REGISTERS
 Terms = Mapping[str, tuple[Register, ...]]
 
 MAX_TIMEOUTS = 2
+# Some units ignore a register that they lack, or call it a failure. Asking is slow then, so it is done seldom.
+MISSES_TO_BE_ABSENT = 3
+POLLS_BETWEEN_TRIES = 32
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class MeasureReader:
     """Reads some measures from one unit.
 
     A term without a value is left out of its sum. A term that cannot be read spoils the sum, since the rest would pass
-    for the whole, unless it is optional and the unit has always refused it. `fault_preface` starts the detail of each
+    for the whole, unless it is optional and the unit has never given it. `fault_preface` starts the detail of each
     read that fails.
     """
 
@@ -57,22 +61,34 @@ class MeasureReader:
         self._terms = terms
         self._fault_preface = fault_preface
         self._reads = plan_reads(register for registers in terms.values() for register in registers)
+        self._reads.sort(key=lambda read: all(register.optional for register in read.registers))
         self._ever_read: set[Register] = set()
+        self._misses: Counter[PlannedRead] = Counter()
+        self._polls = 0
 
     def read(self) -> Dialogue[dict[str, float | None]]:
         """The measures that could be read, with None where the unit says that it has no value."""
         numbers: dict[Register, float | None] = {}
         timeouts = 0
         pending = list(self._reads)
+        self._polls += 1
         while pending and timeouts < MAX_TIMEOUTS:  # after that it is off, and the bus has other units to serve
             read = pending.pop(0)
+            if self._is_absent(read) and self._polls % POLLS_BETWEEN_TRIES:
+                numbers |= dict.fromkeys(read.registers)
+                continue
             result = yield from self._client.read(read.function, read.span.start, len(read.span))
             if isinstance(result, bytes):
                 numbers |= yield from self._decode(read, result)
-            elif is_refusal(result) and len(read.registers) > 1:
+                continue
+            is_joined = len(read.registers) > 1
+            if not is_refusal(result) and (is_joined or numbers):  # a unit that is off lacks nothing
+                self._misses[read] += 1
+            is_lacking = is_refusal(result) or self._is_absent(read)
+            if is_lacking and is_joined:
                 pending = self._split(read) + pending
-            elif is_refusal(result) and self._may_be_absent(read.registers[0]):
-                numbers[read.registers[0]] = None
+            elif is_lacking and self._may_be_absent(read):
+                numbers |= dict.fromkeys(read.registers)
             else:
                 yield replace(result, detail=self._fault_preface + result.detail)
                 timeouts += result.name == "no_reply"
@@ -89,8 +105,11 @@ class MeasureReader:
         self._reads[position : position + 1] = singles
         return singles
 
-    def _may_be_absent(self, register: Register) -> bool:
-        return register.optional and register not in self._ever_read
+    def _may_be_absent(self, read: PlannedRead) -> bool:
+        return any(register.optional and register not in self._ever_read for register in read.registers)
+
+    def _is_absent(self, read: PlannedRead) -> bool:
+        return self._may_be_absent(read) and self._misses[read] >= MISSES_TO_BE_ABSENT
 
     def _decode(self, read: PlannedRead, data: bytes) -> Dialogue[dict[Register, float | None]]:
         self._ever_read.update(read.registers)

@@ -148,11 +148,12 @@ class Register:
     def _number(self, block: RegisterBlock) -> float | None:
         """Power goes a little below 0 even where the maker calls it unsigned, and so wraps to the top of its range.
 
-        No true power is in the top 256th, unless an exponent lets the device use the whole range.
+        No true power is in the top 64th, unless an exponent lets the device use the whole range.
         """
         number = block.number(self.address, self.type, self.low_first)
-        may_wrap = self.is_power and self.type.startswith("uint") and {self.times_ten_to, self.over_ten_to} == {None}
-        if may_wrap and number is not None and number >= 2 ** (16 * self._word_count) * 255 / 256:
+        has_exponent = self.times_ten_to is not None or self.over_ten_to is not None
+        may_wrap = self.is_power and self.type.startswith("uint") and not has_exponent
+        if may_wrap and number is not None and number >= 2 ** (16 * self._word_count) * 63 / 64:
             return block.number(self.address, self.type.removeprefix("u"), self.low_first)
         return number
 

@@ -29,9 +29,10 @@ NUMBER_STRIDE = 0x3D35
 NUMBER_COUNT = 0x8000
 RECENT_NUMBERS = 16
 OTHER_CLIENT = (
-    "Many inverters take one client at a time: if Home Assistant, evcc or a running agent holds this one, "
+    "Many inverters take one client at a time: stop any other agent, and if Home Assistant or evcc holds this one, "
     "read it through a Modbus proxy, or take that program's value over MQTT"
 )
+CHECK_UNIT = "check the unit (a Huawei without a dongle is 0, and SMA's SunSpec 126), and that the device is awake"
 
 # It looks ahead, so that matches may overlap.
 _FRAME_START = re.compile(rb"(?s)(?=(..)\0\0...[\x03\x04\x83\x84])")
@@ -49,7 +50,7 @@ class TcpLink:
         response = yield Request(read.request, unit.timeout_seconds, lambda reply: reply, 0, unit.pause_seconds)
         if response.reply is None:
             silence = f"connected, but unit {unit.number} gave no reply in {unit.timeout_seconds:g} s"
-            return Fault("no_reply", f"{silence}; check the unit, and that the device is awake. {OTHER_CLIENT}")
+            return Fault("no_reply", f"{silence}; {CHECK_UNIT}. {OTHER_CLIENT}")
         if not response.reply.startswith((read.reply_header, read.exception_header)):
             detail = f"{excerpt_bytes(response.reply)} does not fit the request to unit {unit.number}; check the unit"
             return ConnectionFault("wrong_reply", detail)

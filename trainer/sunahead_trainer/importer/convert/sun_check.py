@@ -90,13 +90,16 @@ def _battery_warning(site: Site, readings: IntervalValues) -> str | None:
         return None
     # This leaves out an inverter's own draw, from a meter that has no sign.
     lit = producing.select(producing.values > EDGE_SHARE_OF_PEAK * np.quantile(producing.values, 0.99))
-    if any(_dark_share(site, lit, shift) <= MAX_DARK_SHARE for shift in range(0, DAY, SHIFT_STEP)):
+    if any(dark_share(site, lit, shift) <= MAX_DARK_SHARE for shift in range(0, DAY, SHIFT_STEP)):
         return None
-    problem = f"{_dark_share(site, lit, 0):.0%} of power_w comes well after dark, and no time zone explains that"
+    problem = f"{dark_share(site, lit):.0%} of power_w comes well after dark, and no time zone explains that"
     return f"{problem}; it looks like a battery: {BATTERY_ADVICE}"
 
 
-def _dark_share(site: Site, readings: IntervalValues, shift_seconds: int) -> float:
+def dark_share(site: Site, readings: IntervalValues, shift_seconds: int = 0) -> float:
+    """The share of the energy that comes well after dark, if the times are shifted by that much."""
+    if not readings.energy_wh:
+        return 0.0
     times = np.linspace(readings.start, readings.end, 3) + shift_seconds
     is_dark = (sun.elevation_deg(site, times) < sun.DARK_DEG).all(axis=0)
     return readings.select(np.asarray(is_dark)).energy_wh / readings.energy_wh

@@ -8,6 +8,7 @@ from sunahead.base.errors import InputError
 from sunahead.base.units import Dimension
 from sunahead_trainer.importer.cells.names import RANK_EXACT, RANK_GENERIC, RANK_INVERTER, RANK_SOLAR, ColumnMeaning
 from sunahead_trainer.importer.convert.converter import ColumnConverter, ConvertedColumn
+from sunahead_trainer.importer.convert.sun_check import MAX_DARK_SHARE, dark_share
 from sunahead_trainer.importer.report import quoted
 from sunahead_trainer.importer.tables.columns import Column
 from sunahead_trainer.importer.times.intervals import IntervalValues
@@ -116,7 +117,10 @@ class PowerChooser:
             name = self._flag_name(column)
             label = quoted(name) if name == column.name else f"{quoted(name)} {quoted(column.name)}"
             lines.append(f"  {label}: {self._readings(column).energy_wh / 1000:,.1f} kWh")
-        remedy = f"choose one with --column {quoted('power_w=' + self._flag_name(columns[0]))}"
+        # A hybrid's AC power is not suggested, since its battery runs on after dark.
+        site = self._converter.site
+        solar = (column for column in columns if dark_share(site, self._readings(column)) <= MAX_DARK_SHARE)
+        remedy = f"choose one with --column {quoted('power_w=' + self._flag_name(next(solar, columns[0])))}"
         arrays = [self._flag_name(column) for column in columns if not _meaning(column).is_generic]
         if len(arrays) > 1:
             flag = quoted("power_w=" + "+".join(arrays[:3]))

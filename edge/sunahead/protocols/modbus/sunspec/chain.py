@@ -4,16 +4,18 @@ A model is a standard block of registers. It starts with a header of two: its id
 """
 
 import struct
+from collections import Counter
 from dataclasses import dataclass
 
 from sunahead.protocols.contract import Dialogue, Fault
-from sunahead.protocols.modbus.client import ExceptionReply, ModbusClient, is_refusal
+from sunahead.protocols.modbus.client import PASSING_EXCEPTIONS, ExceptionReply, ModbusClient, is_refusal
 from sunahead.protocols.modbus.registers import MAX_ADDRESS, RegisterBlock
 from sunahead.protocols.modbus.unit import HOLDING
 
 BASE_ADDRESSES = (40000, 0, 50000)
 MARKER = b"SunS"
 MAX_MODELS = 64
+MAX_HANG_UPS = 2
 
 
 @dataclass(frozen=True)
@@ -38,15 +40,18 @@ class DiscoveryError(Exception):
 
 
 class ChainReader:
-    """Explores one unit, and reads its models."""
+    """Explores one unit, and reads its models. `is_sure` is false once the latest exploration has had to guess."""
 
     def __init__(self, client: ModbusClient) -> None:
         self.client = client
         self._bases = list(BASE_ADDRESSES)
         self._base_is_known = False
+        self._hang_ups: Counter[int] = Counter()  # by address
+        self.is_sure = True
 
     def find_models(self) -> Dialogue[list[SunSpecModel]]:
         """Read each model's header. A chain ends in 0xFFFF, in 0, in an exception or in silence, by maker."""
+        self.is_sure = True
         address = (yield from self._find_base()) + 2
         chain: list[SunSpecModel] = []
         while len(chain) < MAX_MODELS and address < MAX_ADDRESS:
@@ -63,16 +68,28 @@ class ChainReader:
     def read_if_present(self, address: int, count: int) -> Dialogue[bytes | Fault]:
         """Read registers that the device may not have. A fault means that it has not.
 
-        Some devices ignore an unknown address, or call it a failure. That is believed if it happens twice, with a good
-        reply from the marker in between.
+        Some devices ignore an unknown address, call it a failure, or hang up. That is believed for now if it happens
+        twice, with a good reply in between.
         """
+        if self._hang_ups[address] >= MAX_HANG_UPS:
+            self.is_sure = False
+            return Fault("no_reply", f"it hangs up when asked for register {address}")
+        self._hang_ups[address] += 1  # counted first, because a read that breaks the connection never returns
         result = yield from self.client.read(HOLDING, address, count)
+        del self._hang_ups[address]
         if isinstance(result, bytes) or is_refusal(result):
             return result
         marker = yield from self.client.read(HOLDING, self._bases[0], 2)
         if isinstance(marker, Fault):
             raise DiscoveryError(result)
-        return (yield from self.client.read(HOLDING, address, count))
+        result = yield from self.client.read(HOLDING, address, count)
+        if isinstance(result, ExceptionReply) and result.code in PASSING_EXCEPTIONS:
+            raise DiscoveryError(result)
+        self.is_sure &= isinstance(result, bytes) or is_refusal(result)
+        return result
+
+    def forget_hang_ups(self) -> None:
+        self._hang_ups.clear()
 
     def read_model(self, model: SunSpecModel, count: int) -> Dialogue[RegisterBlock | Fault]:
         """Read up to `count` registers from a model's id, which shows whether the model is still there."""

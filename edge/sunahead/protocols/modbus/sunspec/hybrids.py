@@ -5,7 +5,7 @@ own way. Models 124 and 160 do not prove a battery: SMA's string inverters list 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -27,8 +27,8 @@ MODULES_PER_READ = 5
 MAX_MODULES = 20
 BATTERY_LABELS = ("stcha", "stdischa")
 
-# SolarEdge's blocks for its three batteries, and addresses that count from the start of one.
-SOLAREDGE_BLOCKS = (0xE100, 0xE200, 0xE400)
+# Where SolarEdge may have the block of each of its three batteries, and addresses that count from the start of one.
+SOLAREDGE_BLOCKS = ((0xE100, 0xF500), (0xE200,), (0xE400,))
 RATED_ENERGY, BATTERY_POWER = 0x42, 0x74
 SLEEPING_LG_BATTERY_W = 32768
 
@@ -80,7 +80,7 @@ class LabelledModules:
 class BatteryBlocks:
     """SolarEdge's DC power is the strings' less what charges the batteries, whose blocks lie outside the chain."""
 
-    blocks: tuple[int, ...]
+    blocks: Mapping[int, int]  # by the battery's number
 
     @property
     def note(self) -> str:
@@ -90,7 +90,7 @@ class BatteryBlocks:
         if inverter.dc_power_w is None:
             return {}
         power_w = inverter.dc_power_w
-        for block in self.blocks:
+        for block in self.blocks.values():
             data = yield from reader.client.read(HOLDING, block + BATTERY_POWER, 2)
             if isinstance(data, Fault):
                 return data
@@ -98,13 +98,18 @@ class BatteryBlocks:
         return {"power_w": max(power_w, 0.0)}
 
 
-def find_hybrid(reader: ChainReader, chain: Sequence[SunSpecModel], maker: str) -> Dialogue[Hybrid | None]:
+def find_hybrid(
+    reader: ChainReader, chain: Sequence[SunSpecModel], maker: str, known: Hybrid | None
+) -> Dialogue[Hybrid | None]:
+    """A battery that is `known` is not forgotten: it may only be asleep."""
     if maker.lower().startswith("solaredge"):
-        return (yield from _find_battery_blocks(reader))
+        found = yield from _find_battery_blocks(reader)
+        blocks = {**known.blocks, **found} if isinstance(known, BatteryBlocks) else found
+        return BatteryBlocks(blocks) if blocks else None
     for model in chain:
         if model.id == MODULES_MODEL_ID:
-            return (yield from _find_labelled_modules(reader, model))
-    return None
+            return (yield from _find_labelled_modules(reader, model)) or known
+    return known
 
 
 def lists_storage(reader: ChainReader, chain: Sequence[SunSpecModel]) -> Dialogue[bool]:
@@ -117,19 +122,21 @@ def lists_storage(reader: ChainReader, chain: Sequence[SunSpecModel]) -> Dialogu
     return False
 
 
-def _find_battery_blocks(reader: ChainReader) -> Dialogue[BatteryBlocks | None]:
+def _find_battery_blocks(reader: ChainReader) -> Dialogue[dict[int, int]]:
     """A battery shows by its rating, or by its power: some have been rated at 0 Wh."""
-    blocks = []
-    for block in SOLAREDGE_BLOCKS:
-        power = yield from reader.read_if_present(block + BATTERY_POWER, 2)
-        if is_refusal(power):
-            continue
-        if isinstance(power, Fault):  # each further try would cost as many timeouts
+    blocks = {}
+    for number, places in enumerate(SOLAREDGE_BLOCKS):
+        for block in places:
+            power = yield from reader.read_if_present(block + BATTERY_POWER, 2)
+            if not is_refusal(power):
+                break
+        if isinstance(power, bytes):
+            rated_wh = yield from reader.read_if_present(block + RATED_ENERGY, 2)
+            if _charging_w(power) or (isinstance(rated_wh, bytes) and _solaredge_float(rated_wh) > 0):
+                blocks[number] = block
+        elif not is_refusal(power):  # each further try would cost as many timeouts
             break
-        rated_wh = yield from reader.read_if_present(block + RATED_ENERGY, 2)
-        if _charging_w(power) or (isinstance(rated_wh, bytes) and _solaredge_float(rated_wh) > 0):
-            blocks.append(block)
-    return BatteryBlocks(tuple(blocks)) if blocks else None
+    return blocks
 
 
 def _charging_w(data: bytes) -> float:
@@ -150,6 +157,8 @@ def _find_labelled_modules(reader: ChainReader, model: SunSpecModel) -> Dialogue
         if is_refusal(block):
             return None
         raise DiscoveryError(block)
+    if is_all_ones(block.data[4:]) or not any(block.data[4:]):  # it is starting up
+        reader.is_sure = False
     module_count = int(block.number(MODULE_COUNT, "uint16") or MAX_MODULES)
     labels = {start: block.text(start + LABEL, LABEL_REGISTERS) for start in starts[:module_count]}
     trackers = [

@@ -21,7 +21,11 @@ NAME_REGISTERS = 16
 FAILURES_BEFORE_DISCOVERY = 3
 # Some inverters hide models after dark and show them again at dawn, without ever failing a request.
 POLLS_BETWEEN_DISCOVERIES = 360
-AC_WITH_BATTERY = "a battery, which passes for the sun in this AC power; use a hybrid profile or an MQTT source"
+# A discovery that had to guess may have missed a battery. It is repeated after this many polls, and then twice as many.
+POLLS_AFTER_GUESS = 3
+AC_WITH_BATTERY = (
+    "it lists a battery, which passes for the sun in this AC power; use a hybrid profile or an MQTT source"
+)
 
 
 @dataclass(frozen=True)
@@ -55,12 +59,13 @@ class SunSpecPoller:
         self._models: list[SunSpecModel] = []
         self._hybrid: Hybrid | None = None
         self._device_name = ""
-        self._battery_note = ""
         self._failures = 0
         self._polls = 0
+        self._polls_to_trust = POLLS_BETWEEN_DISCOVERIES
+        self._guesses = 0
 
     def poll(self) -> Dialogue[None]:
-        if not self._models or self._polls >= POLLS_BETWEEN_DISCOVERIES:
+        if not self._models or self._polls >= self._polls_to_trust:
             self._polls = 0
             self._failures = 0
             try:
@@ -68,6 +73,8 @@ class SunSpecPoller:
             except DiscoveryError as error:
                 self._models = []
                 yield error.fault
+            else:
+                self._plan_next_discovery()
         self._polls += 1
         samples: dict[int, Sample] = {}
         for model in self._models:
@@ -86,12 +93,22 @@ class SunSpecPoller:
         if self._failures >= FAILURES_BEFORE_DISCOVERY:
             self._models = []
 
+    def _plan_next_discovery(self) -> None:
+        self._reader.forget_hang_ups()
+        if self._reader.is_sure:
+            self._polls_to_trust = POLLS_BETWEEN_DISCOVERIES
+        else:
+            self._polls_to_trust = min(POLLS_AFTER_GUESS * 2**self._guesses, POLLS_BETWEEN_DISCOVERIES)
+            self._guesses += self._polls_to_trust < POLLS_BETWEEN_DISCOVERIES
+
     def _join(self, samples: dict[int, Sample]) -> Sample:
         """One sample from those of the models at these addresses. The first model to give a measure counts."""
         values = {name: value for sample in reversed(samples.values()) for name, value in sample.values.items()}
         ids = " + ".join(str(model.id) for model in self._models if model.address in samples)
-        notes = [self._device_name, self._battery_note, f"model {ids}", *(sample.note for sample in samples.values())]
-        return Sample(values, note=", ".join(filter(None, notes)))
+        battery = self._hybrid.note if self._hybrid else ""
+        notes = [self._device_name, battery, f"model {ids}", *(sample.note for sample in samples.values())]
+        missing = tuple(name for sample in samples.values() for name in sample.missing)
+        return Sample(values, ", ".join(filter(None, notes)), missing)
 
     def _read_inverter(self, model: SunSpecModel) -> Dialogue[Sample | Fault]:
         layout = INVERTERS[model.id]
@@ -99,7 +116,9 @@ class SunSpecPoller:
         if isinstance(block, Fault):
             return block
         frame = layout.decode(block)
-        values = frame.values
+        if not frame.values and self._polls == 1:  # so it was as empty while it was explored
+            self._polls_to_trust = 1
+        values = dict(frame.values)
         if self._hybrid and values:
             pv_values = yield from self._hybrid.read_pv(self._reader, frame)
             if isinstance(pv_values, Fault):
@@ -109,7 +128,7 @@ class SunSpecPoller:
                 yield Fault("no_fields", "it has a battery, and no counter of PV energy alone; remove power_from")
         if "power_w" in values:
             values[CURTAILED] = float(frame.state == "throttled")
-        return Sample(values, note=frame.state or "")
+        return Sample(values, frame.state or "", tuple(name for name in ("power_w", ENERGY) if name not in values))
 
     def _read_weather(self, model: SunSpecModel) -> Dialogue[Sample | Fault]:
         block = yield from self._reader.read_model(model, weather_read_count(model))
@@ -133,12 +152,9 @@ class SunSpecPoller:
             remedy = "if it is a weather station, list what it gives in quantities = [...]"
             yield Fault("no_model", f"there is no inverter among its models ({ids}); {remedy}")
             return weather
-        # A battery that has been seen is not forgotten: it may only be asleep, and then AC power would be wrong.
-        self._hybrid = (yield from find_hybrid(self._reader, chain, maker)) or self._hybrid
-        if self._hybrid:
-            self._battery_note = self._hybrid.note
-        elif (yield from lists_storage(self._reader, chain)):
-            self._battery_note = AC_WITH_BATTERY
+        self._hybrid = yield from find_hybrid(self._reader, chain, maker, self._hybrid)
+        if not self._hybrid and (yield from lists_storage(self._reader, chain)):
+            yield Fault("battery_in_power", AC_WITH_BATTERY)
         return [inverters[0], *weather]
 
     def _read_names(self, chain: list[SunSpecModel]) -> Dialogue[str]:
