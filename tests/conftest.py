@@ -58,6 +58,12 @@ def broker(tmp_path):
         yield started
 
 
+@pytest.fixture(scope="module")
+def shared_broker(tmp_path_factory):
+    with Broker(tmp_path_factory.mktemp("broker")) as started:
+        yield started
+
+
 def _caller(main, capsys):
     def call(*arguments, status=0):
         """Standard output, or standard error if the command is expected to fail."""

@@ -82,12 +82,6 @@ RECIPES = {
 }
 
 
-@pytest.fixture(scope="module")
-def shared_broker(tmp_path_factory):
-    with Broker(tmp_path_factory.mktemp("broker")) as started:
-        yield started
-
-
 @pytest.fixture
 def read(tmp_path, shared_broker):
     def run(*wires, minutes=1):

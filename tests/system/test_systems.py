@@ -11,7 +11,6 @@ import pytest
 
 from sunahead.base.times import HOUR, MINUTE
 from sunahead.protocols.modbus.profiled import profile_names
-from support.brokers import Broker
 from support.devices import SUNSPEC, pack_registers, sunspec_chain
 from support.installations import (
     DAWN,
@@ -29,12 +28,6 @@ from support.installations import (
 BARE_POWER = 'quantity = "power_w"'
 ALL_ONES = 0xFFFFFFFF
 NO_INT32 = 0x80000000
-
-
-@pytest.fixture(scope="module")
-def shared_broker(tmp_path_factory):
-    with Broker(tmp_path_factory.mktemp("broker")) as started:
-        yield started
 
 
 @pytest.fixture
