@@ -8,7 +8,7 @@ from sunahead.base.checked import CheckedMapping
 from sunahead.base.errors import excerpt, suggest
 from sunahead.base.quantities import CURTAILED
 from sunahead.base.times import DAY
-from sunahead.protocols.catalogue import PROTOCOLS
+from sunahead.protocols.catalogue import PROTOCOLS, load_protocol
 from sunahead.protocols.contract import (
     BAUD_RANGE,
     ENERGY,
@@ -116,10 +116,11 @@ def _check_no_conflict(table: CheckedMapping, device: Device, other: Device) -> 
 
 
 def _read_device(table: CheckedMapping, folder: Path) -> Device:
-    protocol_class = PROTOCOLS[table.choice("protocol", PROTOCOLS, default="line")]
+    protocol_class = load_protocol(table.choice("protocol", PROTOCOLS, default="line"))
     for key in table.values:
-        owners = [f'"{name}"' for name, other in PROTOCOLS.items() if key in other.KEYS]
-        if owners and key not in protocol_class.KEYS:
+        if key in COMMON_KEYS + protocol_class.KEYS:
+            continue
+        if owners := [f'"{name}"' for name in PROTOCOLS if key in load_protocol(name).KEYS]:
             table.fail(f"{key} needs protocol = {' or '.join(owners)}; set that, or remove the key")
     table.allow(COMMON_KEYS + protocol_class.KEYS)
     port = _read_port(table, protocol_class, folder)

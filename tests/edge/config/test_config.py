@@ -5,7 +5,7 @@ import pytest
 from sunahead.base.site import Array
 from sunahead.config import arrays
 from sunahead.config.file import SECTIONS, load_config
-from sunahead.protocols.catalogue import PROTOCOLS
+from sunahead.protocols.catalogue import PROTOCOLS, load_protocol
 from sunahead.protocols.contract import Sample
 from sunahead.protocols.modbus.profiled import profile_names
 from sunahead.protocols.modbus.registers import REGISTER_KEYS
@@ -77,7 +77,7 @@ def test_every_key_is_documented():
     pages = ("config.md", "devices.md", "modbus.md", "mqtt-sources.md")
     page = "".join((ROOT / "docs" / name).read_text() for name in pages)
     groups = [*SECTIONS.values(), arrays.KEYS, COMMON_KEYS, REGISTER_KEYS, profile_names()]
-    groups += [protocol.KEYS for protocol in PROTOCOLS.values()]
+    groups += [load_protocol(name).KEYS for name in PROTOCOLS]
     assert [key for keys in groups for key in keys if f"`{key}`" not in page] == []
 
 

@@ -10,7 +10,7 @@ from sunahead.base.errors import InputError, excerpt, suggest
 from sunahead.commands.init.draft import Answers, array_keys, has_device, parse_watts
 from sunahead.config.arrays import MAX_ARRAYS
 from sunahead.config.file import Config
-from sunahead.protocols.catalogue import PROTOCOLS
+from sunahead.protocols.catalogue import PROTOCOLS, load_protocol
 from sunahead.protocols.cells import NAMED_FORMATS
 from sunahead.protocols.line import FORMATS
 from sunahead.protocols.modbus.profiled import profile_names
@@ -122,9 +122,9 @@ def _ask_port(ports: Sequence[str]) -> Answers:
 
 def _ask_protocol(port: str) -> dict[str, str]:
     """Ask for the protocol, and for its profile or format."""
-    protocols = [name for name, kind in PROTOCOLS.items() if kind is not MqttProtocol]
+    protocols = [name for name in PROTOCOLS if name != "mqtt"]
     if port.startswith(TCP_SCHEME):
-        protocols = [name for name in protocols if issubclass(PROTOCOLS[name], UnitProtocol)]
+        protocols = [name for name in protocols if issubclass(load_protocol(name), UnitProtocol)]
     answers = _ask("protocol", "Its protocol", "modbus", protocols)
     if answers["protocol"] == "modbus":
         _show_profiles()
