@@ -59,6 +59,15 @@ class Climatology:
     def flat(cls, level: float, index: float) -> "Climatology":
         return cls(clear=np.full(BINS, level), usual=np.full(BINS, index))
 
+    def later_by(self, seconds: int) -> "Climatology":
+        if not seconds:
+            return self
+        start = np.arange(BINS, dtype=np.int64) * BIN_SECONDS - seconds
+        clear, usual, cloudless = (
+            interpolate(each, start, start + BIN_SECONDS) for each in (self.clear, self.usual, self.cloudless)
+        )
+        return Climatology(clear, usual, cloudless, self.recent_anomaly)
+
     def updated(self, days: BinnedDays, prior_days: float) -> "Climatology":
         """Return the climatology of the days. If they amount to less than `prior_days`, this one makes up the rest."""
         daily_curve = days.curve.sum(axis=1)

@@ -8,19 +8,20 @@ import numpy as np
 from sunahead.base.day_cache import DayCache
 from sunahead.base.numeric import Floats, Ints, ratio
 from sunahead.base.quantities import IRRADIANCES
-from sunahead.base.series import Series, SeriesReader
+from sunahead.base.series import SeriesReader
 from sunahead.base.site import Site
 from sunahead.base.times import DAY
 from sunahead.clearsky import climatology
-from sunahead.clearsky.climatology import BinnedDays, Climatology
+from sunahead.clearsky.climatology import Climatology
 from sunahead.clearsky.curve import HORIZONTAL, ClearSkyCurve
-from sunahead.clearsky.quality import daylight_values, valid_power
+from sunahead.clearsky.days import DayReader
 from sunahead.clearsky.seasons import NO_SEASONS, Seasons
 from sunahead.clearsky.shade import NO_SHADE, ShadeMap
-from sunahead.clearsky.yield_steps import NO_STEPS, find_yield_steps
-from sunahead.solar.sun import solar_midnight, sun_path
+from sunahead.clearsky.steps import NO_STEPS, Steps, find_steps, without_steps_in_shape
+from sunahead.solar.sun import solar_midnight
 
 CACHED_MODELS = 3
+CURTAILMENT_DAYS = 7
 # What an array gives where the curve is 1, after heat and losses.
 CLEAR_SHARE_OF_RATING = 0.8
 
@@ -44,10 +45,14 @@ class ClearSkyModel:
     climatologies: Mapping[str, Climatology]  # of power, at most one irradiance, and perhaps the weather forecast
     shade: ShadeMap = NO_SHADE
     prior_days: float = 10  # the days of readings that it takes to replace these climatologies
-    yield_share: float = 1.0  # the share of the yield that is left after a recent drop
     seasons: Seasons = NO_SEASONS
     weather_fit: WeatherFit | None = None
     is_metered: bool = False  # whether power is known to be measured, before any reading has come
+    # The rest is what `ClearSkyTracker` has found in the last four weeks.
+    array_steps: Steps = NO_STEPS
+    sensor_steps: Steps = NO_STEPS
+    lag_seconds: int = 0  # how far the site's days are behind the sun
+    curtailed_share: float = 0.0  # of the last week's clear-sky energy
 
     @property
     def level_w(self) -> float:
@@ -80,8 +85,7 @@ class ClearSkyTracker:
     def __init__(self, site: Site, base_model: ClearSkyModel, reader: SeriesReader) -> None:
         self._site = site
         self._base_model = base_model
-        self._reader = reader
-        self._day_sums: DayCache[dict[str, Floats]] = DayCache(climatology.DAYS + CACHED_MODELS)
+        self._days = DayReader(site, reader, list(base_model.climatologies), base_model.curve_values)
         self._models: DayCache[ClearSkyModel] = DayCache(CACHED_MODELS)
 
     def use(self, shade: ShadeMap) -> None:
@@ -90,17 +94,17 @@ class ClearSkyTracker:
         self._models = DayCache(CACHED_MODELS)
 
     def at(self, time: int) -> ClearSkyModel:
-        """Return the model of the solar day that holds `time`, with that day's shade applied."""
+        """Return the model of the solar day that holds `time`, with that day's shade and lag applied."""
         return self._models.get(solar_midnight(self._site, time), self._shaded_model)
 
     def for_model_file(self, time: int) -> ClearSkyModel:
         """Return the model of the solar day that holds `time`, with the shade kept apart."""
         model, _ = self._model_and_shade(solar_midnight(self._site, time))
-        return model
+        return replace(self._base_model, climatologies=model.climatologies)
 
     def factors(self, midnight: int) -> Floats:
         """Return the shade map's data for the day that ends at `midnight`: power / (curve * median factor), by bin."""
-        power = self._days_before(midnight)["power_w"]
+        power = self._days.before(midnight).binned["power_w"]
         measured = power.measured[0]
         curve = power.curve[0]
         if not measured.any():
@@ -113,38 +117,34 @@ class ClearSkyTracker:
     def _shaded_model(self, midnight: int) -> ClearSkyModel:
         model, shade = self._model_and_shade(midnight)
         power = model.climatologies["power_w"]
-        shaded_power = replace(power, clear=power.clear * shade)
-        return replace(model, climatologies={**model.climatologies, "power_w": shaded_power})
+        climatologies = {**model.climatologies, "power_w": replace(power, clear=power.clear * shade)}
+        return replace(
+            model, climatologies={name: each.later_by(model.lag_seconds) for name, each in climatologies.items()}
+        )
 
     def _model_and_shade(self, midnight: int) -> tuple[ClearSkyModel, Floats]:
         """Return the model of the day that starts at `midnight`, and that day's shade factor in each bin."""
         base = self._base_model
-        days = self._days_before(midnight)
-        power = days.pop("power_w")
-        others = {name: base.climatologies[name].updated(days[name], base.prior_days) for name in days}
-
-        # Power's climatology should not learn what the shade map or a step in yield already explains.
+        recent = self._days.before(midnight)
+        days = recent.binned
+        # A climatology should not learn what the shade map or a step already explains.
         day_starts = midnight - DAY * np.arange(climatology.DAYS + 1, dtype=np.int64)
         shade = base.shade.factors_on(self._site, day_starts)
-        power = replace(power, curve=power.curve * shade[1:])
-        steps = NO_STEPS
+        days["power_w"] = replace(days["power_w"], curve=days["power_w"].curve * shade[1:])
+        array_steps = sensor_steps = NO_STEPS
         if sensor := base.irradiance:
-            steps = find_yield_steps(power, days[sensor], others[sensor].clear)
-        power = replace(power, measured=power.measured * steps.factors[:, None])
-        prior = base.seasons.adjusted(base.climatologies["power_w"], midnight)
-        climatologies = {"power_w": prior.updated(power, base.prior_days), **others}
-        return replace(base, climatologies=climatologies, yield_share=steps.share), shade[0]
+            array_steps, sensor_steps = find_steps(days["power_w"], days[sensor])
+            days["power_w"] = array_steps.undone(days["power_w"])
+            days[sensor] = sensor_steps.undone(days[sensor])
+            days["power_w"] = without_steps_in_shape(days["power_w"], days[sensor])
 
-    def _days_before(self, midnight: int) -> dict[str, BinnedDays]:
-        days = [self._day_sums.get(midnight - age * DAY, self._sum_day) for age in range(climatology.DAYS)]
-        return {name: BinnedDays(*np.stack([day[name] for day in days], axis=1)) for name in days[0]}
-
-    def _sum_day(self, end: int) -> dict[str, Floats]:
-        series = self._reader.between(end - DAY, end)
-        series = Series(series.start, series.end, {**series.columns, "power_w": valid_power(self._site, series)})
-        path = sun_path(self._site, series.start, series.end)
-        sums = {}
-        for name in self._base_model.climatologies:
-            values = daylight_values(self._site, series, name, path)
-            sums[name] = climatology.bin_sums(series, values, self._base_model.curve_values(name, path))
-        return sums
+        priors = {**base.climatologies, "power_w": base.seasons.adjusted(base.climatologies["power_w"], midnight)}
+        model = replace(
+            base,
+            climatologies={name: prior.updated(days[name], base.prior_days) for name, prior in priors.items()},
+            array_steps=array_steps,
+            sensor_steps=sensor_steps,
+            lag_seconds=recent.lag_seconds,
+            curtailed_share=float(recent.curtailed_shares[:CURTAILMENT_DAYS].mean()),
+        )
+        return model, shade[0]

@@ -20,7 +20,8 @@ from sunahead.clearsky.quality import daylight_values
 from sunahead.features.papers.downsampled import DownsampledHistory
 from sunahead.features.sun_path_cache import SunPathCache
 from sunahead.features.weather.response import ResponseTracker, WeatherResponse
-from sunahead.solar.sun import sun_path
+from sunahead.features.witnesses import array_gain, light_trust
+from sunahead.solar.sun import UP, solar_midnight, sun_path
 
 # A reading older than this says nothing that the climatology does not.
 MAX_READING_AGE_SECONDS = DAY
@@ -52,6 +53,7 @@ class Slots:
     start: Ints
     end: Ints
     path: Floats  # the `sun_path`
+    lagged_path: Floats  # the same, as the site's days follow it
 
 
 class FeatureCache:
@@ -98,7 +100,7 @@ class IssueContext:
         self._downsampled = cache.downsampled
         self._responses = cache.responses
         self._daylight_values: dict[str, Floats] = {}
-        self._path, curves = cache.sun_paths.over(self.series)
+        self._path, curves = cache.sun_paths.over(self.series, self.clear_sky.lag_seconds)
 
         # These have one value for each row of `series`. Without power, the index comes from irradiance.
         self.clear_w = curves["power_w"] * self._clear_factor("power_w")
@@ -106,7 +108,12 @@ class IssueContext:
         if sensor := self.clear_sky.irradiance:
             self.irradiance_index = clear_sky_index(self._usable(sensor), curves[sensor] * self._clear_factor(sensor))
         self.power_w = np.where(self.series[CURTAILED] > 0, np.nan, self._usable("power_w"))
+        gain, trust = self._compare_witnesses()
+        self.clear_w = self.clear_w * gain
         self.index = fill_missing(clear_sky_index(self.power_w, self.clear_w), self.irradiance_index)
+        self.irradiance_index = self.index + trust * (self.irradiance_index - self.index)
+        # For each issue time, the factor on the clear sky that the readings since yesterday have called for.
+        self.gain = np.append(1.0, gain)[self.series.end.searchsorted(issued, side="right")]
         # For each issue time, the end of the latest daylight reading. The inputs call this time "now".
         self.as_of = np.maximum(latest_end(self.series, self.index, issued), issued - MAX_READING_AGE_SECONDS)
 
@@ -121,12 +128,31 @@ class IssueContext:
         return self._responses.at(int(self.issued[0]), self.clear_sky)
 
     def slots(self, issue: Ints, start: Ints, end: Ints) -> Slots:
-        return Slots(issue, start, end, sun_path(self.site, start, end))
+        path = sun_path(self.site, start, end)
+        return Slots(issue, start, end, path, self.lagged_path(start, end) if self.clear_sky.lag_seconds else path)
+
+    def lagged_path(self, start: Ints, end: Ints) -> Floats:
+        return sun_path(self.site, start - self.clear_sky.lag_seconds, end - self.clear_sky.lag_seconds)
+
+    def clear_power_w(self, slots: Slots) -> Floats:
+        """Return the slots' clear-sky power as of midnight. Whatever the lag, the night has none."""
+        is_day = slots.path[UP].max(axis=0) > 0
+        return np.asarray(is_day * self.clear_sky.values("power_w", slots.start, slots.end, slots.lagged_path))
 
     def last_measured_at(self, quantity: str, time: int) -> int | None:
         """Return when the quantity's latest usable reading ended, if there was one in the two days before `time`."""
         end = int(latest_end(self.series, self._usable(quantity), np.array([time]))[0])
         return end or None
+
+    def _compare_witnesses(self) -> tuple[Floats, Floats]:
+        """Return the array's gain and the light's trust. Both start yesterday, whenever today they are asked for."""
+        since = solar_midnight(self.site, int(self.issued[0])) - DAY
+        power_w = np.where(self.series.end > since, self.power_w, np.nan)
+        light_w = self.irradiance_index * self.clear_w
+        level_w = self.clear_sky.level_w
+        share = self.clear_sky.array_steps.share_of_best
+        gain = array_gain(self.series, power_w, light_w, self.clear_w, level_w, share)
+        return gain, light_trust(self.series, power_w / gain, light_w, level_w)
 
     def _clear_factor(self, quantity: str) -> Floats:
         return climatology.interpolate(self.clear_sky.climatologies[quantity].clear, self.series.start, self.series.end)

@@ -55,7 +55,7 @@ def feature_rows(context: IssueContext, slots: Slots, names: Sequence[str]) -> F
     return FeatureRows(
         names=tuple(names),
         inputs=np.column_stack([columns[name] for name in names]),
-        clear_w=context.clear_sky.values("power_w", slots.start, slots.end, slots.path),
+        clear_w=context.clear_power_w(slots) * context.gain[slots.issue],
         lead_minutes=np.maximum((end - context.as_of[slots.issue]) / MINUTE, 1),
         horizon_minutes=(slots.end - context.issued[slots.issue]) / MINUTE,
     )

@@ -36,7 +36,14 @@ SKY_NAMES = (
     "cloudless_then",  # the index in that slot on recent cloudless days
     "diffuse_shift",  # the change, from now to then, in the log of overcast power over clear-sky power
 )
-SENSORS: dict[str, str | None] = dict.fromkeys(SKY_NAMES)
+# No model is fitted on this one. It is how far the last slots look like a clear sky at another level, from 0 to 1.
+STEADY = "steady"
+# That falls from 1 to 0 between these mean changes of the index from slot to slot, as shares of the index.
+STEADY_CHANGES = (0.03, 0.08)
+# It rises from 0 to 1 between these distances of the index from 1, and between these cosines of the zenith angle.
+OTHER_LEVEL = (0.15, 0.3)
+BRIGHT_SUN = (0.15, 0.3)
+SENSORS: dict[str, str | None] = dict.fromkeys((*SKY_NAMES, STEADY))
 NAMES = (*SKY_NAMES, *station.SENSORS)  # the inputs of a default model
 
 
@@ -44,18 +51,19 @@ def compute(context: IssueContext, slots: Slots, wanted: Collection[str]) -> dic
     power_climatology = context.clear_sky.climatologies["power_w"]
     now = context.as_of
     last_start = now - context.timing.step_seconds
-    last_path = sun.sun_path(context.site, last_start, now)
+    last_path = context.lagged_path(last_start, now)
     by_issue = _index_inputs(context) | {
         "lately": np.full(len(now), power_climatology.recent_anomaly),
         "sun_now": np.maximum(last_path[sun.UP].mean(axis=0), 0),
         "usual_now": climatology.interpolate(power_climatology.usual, last_start, now),
         "cloudless_now": climatology.interpolate(power_climatology.cloudless, last_start, now),
     }
+    by_issue[STEADY] *= np.interp(by_issue["sun_now"], BRIGHT_SUN, (0, 1))
     overcast_now = _log_overcast_ratio(context, last_start, now, last_path)
-    overcast_then = _log_overcast_ratio(context, slots.start, slots.end, slots.path)
+    overcast_then = _log_overcast_ratio(context, slots.start, slots.end, slots.lagged_path)
     return {name: values[slots.issue] for name, values in by_issue.items()} | {
-        "sun_then": slots.path[sun.UP].mean(axis=0),
-        "east_then": slots.path[sun.EAST].mean(axis=0),
+        "sun_then": slots.lagged_path[sun.UP].mean(axis=0),
+        "east_then": slots.lagged_path[sun.EAST].mean(axis=0),
         "usual_then": climatology.interpolate(power_climatology.usual, slots.start, slots.end),
         "cloudless_then": climatology.interpolate(power_climatology.cloudless, slots.start, slots.end),
         "diffuse_shift": overcast_then - overcast_now[slots.issue],
@@ -94,7 +102,9 @@ def _index_inputs(context: IssueContext) -> dict[str, Floats]:
     by_reading = index.mean(now - reading * np.arange(reading_count)[:, None], reading, means["index_1"])
     by_slot = index.mean(now - step * np.arange(16)[:, None], step, means["index_4"])
     variance = squared_index.mean(now, 2 * step, means["index_2"] ** 2) - means["index_2"] ** 2
+    changes = np.abs(np.diff(by_slot[:4], axis=0)).mean(axis=0) / np.maximum(means["index_4"], 0.01)
     return means | {
+        STEADY: np.interp(changes, STEADY_CHANGES, (1, 0)) * np.interp(1 - means["index_4"], OTHER_LEVEL, (0, 1)),
         "index_last": by_reading[0],
         "spread": np.abs(np.diff(by_slot[:6], axis=0)).mean(axis=0),
         "flicker": np.sqrt(np.maximum(variance, 0) + 1e-4),

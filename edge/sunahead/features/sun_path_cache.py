@@ -19,15 +19,15 @@ class SunPathCache:
         self._path = np.empty((3, 2, 0))
         self._curves = {name: np.empty(0) for name in ("power_w", clear_sky.irradiance) if name}
 
-    def over(self, series: Series) -> tuple[Floats, dict[str, Floats]]:
-        """Return the readings' `sun_path`, and along it the curves of power and of any irradiance."""
-        intervals = np.array([series.start, series.end])
-        first = int(self._intervals[0].searchsorted(series.start[0])) if len(series) else 0
+    def over(self, series: Series, lag_seconds: int) -> tuple[Floats, dict[str, Floats]]:
+        """Return the `sun_path` of that long before the readings, and along it the curves of power and of any irradiance."""
+        intervals = np.array([series.start, series.end]) - lag_seconds
+        first = int(self._intervals[0].searchsorted(intervals[0, 0])) if len(series) else 0
         reused = min(self._intervals.shape[1] - first, len(series))
         if not np.array_equal(self._intervals[:, first : first + reused], intervals[:, :reused]):
             reused = 0
         kept = slice(first, first + reused)
-        new_path = sun_path(self._site, series.start[reused:], series.end[reused:])
+        new_path = sun_path(self._site, *intervals[:, reused:])
         self._curves = {
             name: np.concatenate([curve[kept], self._clear_sky.curve_values(name, new_path)])
             for name, curve in self._curves.items()

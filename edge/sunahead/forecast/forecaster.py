@@ -17,7 +17,7 @@ from sunahead.base.series import SeriesReader, WindowMeans
 from sunahead.base.site import Site
 from sunahead.base.times import DAY, HOUR, MINUTE, floor
 from sunahead.clearsky import climatology
-from sunahead.features.context import FeatureCache, IssueContext, Slots
+from sunahead.features.context import FeatureCache, IssueContext
 from sunahead.features.inputs import FeatureRows, feature_rows
 from sunahead.forecast.basis import Basis, Freshness, WeatherUse
 from sunahead.forecast.days import MIN_DAYS, DayEnergy, energy_with_band
@@ -95,7 +95,7 @@ class Forecaster:
         path = sun.sun_path(self.site, start, end)
         is_computed = path[sun.UP].max(axis=0) > 0  # the night is 0 W
         is_computed[0] = True  # so that there is a row for the basis, even in the polar night
-        slots = Slots(np.zeros_like(start[is_computed]), start[is_computed], end[is_computed], path[..., is_computed])
+        slots = context.slots(np.zeros_like(start[is_computed]), start[is_computed], end[is_computed])
         rows = feature_rows(context, slots, inputs_of(self.model))
         coming_w = np.zeros((3, len(start)))
         coming_w[:, is_computed] = forecast_watts(self.site, self.model, rows)
@@ -140,7 +140,7 @@ class Forecaster:
         series = self.readings.between(int(start.min(initial=time)), time)
         measured_w = WindowMeans(series, np.maximum(series["power_w"], 0)).mean(start, end)
         slots = context.slots(np.zeros_like(start), start, end)
-        clear_w = context.clear_sky.values("power_w", start, end, slots.path)
+        clear_w = context.clear_power_w(slots)
         index = climatology.interpolate(context.clear_sky.climatologies["power_w"].usual, start, end)
         if self.model.weather_stage and (np.isnan(measured_w) & (clear_w > 0)).any():
             index = fill_missing(feature_rows(context, slots, ["physical_then"]).inputs[:, 0], index)

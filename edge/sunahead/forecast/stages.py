@@ -14,6 +14,7 @@ import numpy as np
 from sunahead.base.numeric import Floats, Mask
 from sunahead.base.site import Site
 from sunahead.features.inputs import FeatureRows
+from sunahead.features.standard import STEADY
 from sunahead.features.weather.inputs import TRUST
 from sunahead.models.model import DAY_MINUTES, Model
 from sunahead.models.weather_stage import takeover
@@ -24,13 +25,15 @@ READINGS_FADE_MINUTES = DAY_MINUTES
 WEATHER_FADE_MINUTES = 9 * DAY_MINUTES
 # How much wider the band is once the readings have faded.
 FADED_WIDENING = 0.1
+STEADY_FADE_MINUTES = 120
 
 
 def inputs_of(model: Model) -> tuple[str, ...]:
     """The names of the input columns that `forecast_watts` needs."""
-    if not model.weather_stage:
-        return model.inputs
-    return tuple(dict.fromkeys([*model.inputs, *model.weather_stage.inputs, TRUST, "usual_then"]))
+    names = [*model.inputs, *((STEADY, "index_1") if model.unit_w is None else ())]
+    if model.weather_stage:
+        names += [*model.weather_stage.inputs, TRUST, "usual_then"]
+    return tuple(dict.fromkeys(names))
 
 
 def uses_weather(model: Model, rows: FeatureRows) -> Mask:
@@ -48,6 +51,8 @@ def forecast_watts(site: Site, model: Model, rows: FeatureRows) -> Floats:
     covered = uses_weather(model, rows) & (rows.clear_w > 0)
     if covered.any():
         predicted[:, covered] = _with_weather(model, predicted[:, covered], rows[covered])
+    if model.unit_w is None:
+        predicted = _held_to_meter(predicted, rows)
     return to_watts(site, predicted, model.unit_w or rows.clear_w)
 
 
@@ -62,6 +67,12 @@ def local_prediction(model: Model, rows: FeatureRows) -> Floats:
 def to_watts(site: Site, predicted: Floats, unit_w: Floats | float) -> Floats:
     power_w, p10_w, p90_w = np.clip(predicted * unit_w, 0, site.capacity_w)
     return np.array([power_w, np.minimum(p10_w, power_w), np.maximum(p90_w, power_w)])
+
+
+def _held_to_meter(predicted: Floats, rows: FeatureRows) -> Floats:
+    """A model expects a low index to rise, as cloud clears. One that is low and steady may be the array's own."""
+    weight = rows.column(STEADY) * np.exp(-((rows.lead_minutes / STEADY_FADE_MINUTES) ** 2))
+    return np.asarray(predicted + weight * (rows.column("index_1") - predicted[0]))
 
 
 def _faded_to_usual(local: Floats, rows: FeatureRows) -> Floats:

@@ -34,7 +34,7 @@ def find_alerts(forecaster: Forecaster, time: int) -> list[Alert]:
     series = forecaster.readings.between(time - LOOK_BACK_SECONDS, time)
     sun_up = sun.direction(site, (series.start + series.end) / 2)[sun.UP]
     alerts = [*_no_output(site, series, sun_up), *_dead_sensors(site, series, sun_up), *_stuck_sensors(site, series)]
-    yield_share = forecaster.cache.tracker.at(time).yield_share
+    yield_share = forecaster.cache.tracker.at(time).array_steps.share_of_best
     if yield_share < LOW_YIELD_SHARE:
         text = f"for the same light, the array gives {100 * yield_share:.0f} % of what it did in the last four weeks"
         alerts.append(Alert("output_low", f"{text}; look for a lost string, snow or dirt"))

@@ -32,6 +32,8 @@ from sunahead.solar.sun import solar_midnight
 CATCH_UP_DAYS = 90
 SHADE_HALF_LIFE_DAYS = 365
 SHADE_EVERY_DAYS = 7
+# Curtailment hides sunny slots and leaves dull ones, so beyond this share of a week a refit would learn too dull a site.
+MAX_CURTAILED_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ class Learner:
         if "accuracy" in part_names:
             accuracy.record_day(self.state["accuracy"], midnight, day, self._site.capacity_w)
         if day and day.is_learnable.any():
-            if self._adapts:
+            if self._adapts and self._forecaster.cache.tracker.at(midnight).curtailed_share <= MAX_CURTAILED_SHARE:
                 self._learn_adaptation(day, part_names)
             if "shade" in part_names:
                 self._learn_shade(day)

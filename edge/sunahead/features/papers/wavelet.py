@@ -66,7 +66,7 @@ def _index_windows(context: IssueContext, now: Ints) -> Floats:
     step = context.timing.step_seconds
     ends = _daylight_ends(context, now, step)
     series = context.long_series.between(int(ends.min()) - step, int(ends.max()))
-    path = sun.sun_path(context.site, series.start, series.end)
+    path = context.lagged_path(series.start, series.end)
     row_clear_w = context.clear_sky.values("power_w", series.start, series.end, path)
     clear_w = WindowMeans(series, row_clear_w).mean(ends - step, ends)
     power_w = WindowMeans(series, series["power_w"]).mean(ends - step, ends)

@@ -99,7 +99,7 @@ def _power_inputs(
 
     physical_w = np.minimum(forecast.power_over(slots.start, slots.end, slots.path), capacity_w)
     scaled_w = physical_w * scale[slots.issue] * climatology.interpolate(response.shape, slots.start, slots.end)
-    clear_w = context.clear_sky.values("power_w", slots.start, slots.end, slots.path)
+    clear_w = context.clear_power_w(slots)
     index = np.minimum(scaled_w, capacity_w) / np.where(clear_w > 0, clear_w, 1)  # at night, 0 or NaN
     return {
         "physical_then": np.minimum(index, MAX_PHYSICAL_INDEX),

@@ -1,0 +1,84 @@
+"""A site's finished days, as the climatology takes them: sound readings, in step with the sun, summed by half hour."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunahead.base.day_cache import DayCache
+from sunahead.base.numeric import Floats, ratio
+from sunahead.base.quantities import CURTAILED, IRRADIANCES
+from sunahead.base.series import Series, SeriesReader
+from sunahead.base.site import Site
+from sunahead.base.times import DAY
+from sunahead.clearsky import climatology
+from sunahead.clearsky.climatology import BinnedDays
+from sunahead.clearsky.curtailment import available_power
+from sunahead.clearsky.lag import daily_lags, lag_bounds
+from sunahead.clearsky.quality import daylight_values, valid_power
+from sunahead.solar.sun import sun_path
+
+CACHED_DAYS = climatology.DAYS + 3
+
+# Gives a quantity's clear-sky curve along a `sun_path`.
+Curves = Callable[[str, Floats], Floats]
+
+
+@dataclass
+class DaySums:
+    """One day's `bin_sums` of each quantity, with its times moved back by `lag_seconds`."""
+
+    bounds: Floats  # the day's `lag_bounds`
+    lag_seconds: int
+    sums: dict[str, Floats]
+    curtailed_share: float  # of the curve's energy
+
+
+@dataclass(frozen=True)
+class RecentDays:
+    """The days of a climatology, with the lag of the latest and how much of each was curtailed."""
+
+    binned: dict[str, BinnedDays]
+    lag_seconds: int
+    curtailed_shares: Floats
+
+
+class DayReader:
+    """Reads each finished day once, and again only if its lag turns out otherwise."""
+
+    def __init__(self, site: Site, reader: SeriesReader, quantities: Sequence[str], curves: Curves) -> None:
+        self._site = site
+        self._reader = reader
+        self._quantities = quantities
+        self._curves = curves
+        self._days: DayCache[DaySums] = DayCache(CACHED_DAYS)
+
+    def before(self, midnight: int) -> RecentDays:
+        ends = [midnight - age * DAY for age in range(climatology.DAYS)]
+        days = [self._days.get(end, self._sum_day) for end in ends]
+        lags = daily_lags(np.array([day.bounds for day in days])).tolist()
+        for end, day, lag_seconds in zip(ends, days, lags, strict=True):
+            if lag_seconds != day.lag_seconds:
+                day.sums = self._sum_day(end, lag_seconds).sums
+                day.lag_seconds = lag_seconds
+        binned = {name: BinnedDays(*np.stack([day.sums[name] for day in days], axis=1)) for name in self._quantities}
+        return RecentDays(binned, lags[0], np.array([day.curtailed_share for day in days]))
+
+    def _sum_day(self, end: int, lag_seconds: int = 0) -> DaySums:
+        stored = self._reader.between(end - DAY, end)
+        series = Series(stored.start - lag_seconds, stored.end - lag_seconds, stored.columns)
+        path = sun_path(self._site, series.start, series.end)
+        curves = {name: self._curves(name, path) for name in self._quantities}
+        curve = curves["power_w"]
+        power_w = valid_power(self._site, series)
+        valid = Series(series.start, series.end, {**series.columns, "power_w": power_w})
+        values = {name: daylight_values(self._site, valid, name, path) for name in self._quantities}
+        sensor = next((name for name in IRRADIANCES if name in values), None)
+        light = ratio(values[sensor], curves[sensor]) if sensor else np.full(len(series), np.nan)
+        values["power_w"] = available_power(series, values["power_w"], curve, light)
+        return DaySums(
+            bounds=lag_bounds(series, power_w, curve),
+            lag_seconds=lag_seconds,
+            sums={name: climatology.bin_sums(series, values[name], curves[name]) for name in self._quantities},
+            curtailed_share=float(curve @ (series[CURTAILED] > 0) / max(curve.sum(), 1e-9)),
+        )

@@ -1,0 +1,123 @@
+"""Steps in the array's yield or in a pyranometer's gain: a lost string, a repair, a dirty dome, a new sensor.
+
+From power alone, a step looks like a dull week. Power over light shows it in two days, but not which of the two has
+changed. The sun's clear sky is the third witness: whichever of them still tops out where it did is the sound one.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sunahead.base.numeric import Floats, Mask, ratio
+from sunahead.clearsky.climatology import BINS, DAYS, BinnedDays, upper_quantile
+
+# A half hour is usable if a clear sky would give this irradiance, and power or light was at least this share of its top.
+MIN_CLEAR_KW_M2 = 0.25
+MIN_INDEX = 0.3
+MIN_HOURS_PER_DAY = 1.5
+MIN_DAYS = 5
+DAY_PARTS = 4
+MIN_HOURS_PER_PART = 0.9
+# A step in the logarithm of power over light must be this large, and this many times its median daily change.
+MIN_STEP = 0.22
+MIN_STEP_IN_CHANGES = 6.0
+# A few days may well lack a clear hour, but they can hardly outshine many. So that counts this many times as much.
+OUTSHINING_WEIGHT = 3.0
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The steps of one witness over the climatology's days. The arrays have the shape (days,), newest first."""
+
+    factors: Floats  # its present response over that day's
+    is_mixed: Mask  # the days that may hold more than one response
+
+    def undone(self, days: BinnedDays) -> BinnedDays:
+        """Return the days as they would have been with the present response, without the mixed ones."""
+        is_kept = ~self.is_mixed[:, None]
+        return BinnedDays(days.measured * self.factors[:, None] * is_kept, days.curve * is_kept, days.hours * is_kept)
+
+    @property
+    def share(self) -> float:
+        """Its present response over the earlier one that is farthest from it."""
+        return float(self.factors[np.abs(np.log(self.factors)).argmax()])
+
+    @property
+    def share_of_best(self) -> float:
+        return float(self.factors.min())
+
+
+NO_STEPS = Steps(np.ones(DAYS), np.zeros(DAYS, dtype=bool))
+
+
+def find_steps(power: BinnedDays, irradiance: BinnedDays, min_hours: float = MIN_HOURS_PER_DAY) -> tuple[Steps, Steps]:
+    """Return the steps of the array, and those of the sensor."""
+    factors = np.nan_to_num([ratio(power.measured, power.curve), ratio(irradiance.measured, irradiance.curve)])
+    is_paired = (irradiance.curve > MIN_CLEAR_KW_M2 * irradiance.hours) & (factors > 0).all(axis=0)
+    tops = _tops(factors, power.curve * is_paired)
+    is_usable = is_paired & (factors > MIN_INDEX * tops[:, None, None]).any(axis=0)
+    usable_hours = (np.minimum(power.hours, irradiance.hours) * is_usable).sum(axis=1)
+    usable_days = np.flatnonzero(usable_hours >= min_hours)
+    if len(usable_days) < MIN_DAYS:
+        return NO_STEPS, NO_STEPS
+
+    factors = factors[:, usable_days]
+    weights = (power.curve * is_usable)[usable_days]
+    energy, insolation = (factors * weights).sum(axis=2)
+    log_ratios = np.log(energy / insolation)
+    changes = np.sort(np.abs(np.diff(log_ratios)))
+    threshold = max(MIN_STEP, MIN_STEP_IN_CHANGES * changes[len(changes) // 2])
+    levels = _running_median(log_ratios)
+    steps = np.where(np.abs(levels[0] - levels) > threshold, levels[0] - levels, 0)
+    is_array = np.zeros(len(steps), dtype=bool)
+    is_present = steps == 0
+    for day in np.flatnonzero(steps):
+        is_alike = ~is_present & (np.abs(steps - steps[day]) < threshold)
+        is_array[day] = _has_array_changed(factors, weights, is_present, is_alike)
+
+    nearest_usable = np.abs(np.arange(DAYS)[:, None] - usable_days).argmin(axis=1)
+    array_factors = np.exp(steps * is_array)[nearest_usable]
+    sensor_factors = np.exp(-steps * ~is_array)[nearest_usable]
+    # A step comes at some hour of a day on either side of it. The newest day may hold one that is not yet confirmed.
+    is_mixed = np.zeros(DAYS, dtype=bool)
+    for newer in np.flatnonzero(np.abs(np.diff(steps)) > threshold / 2):
+        is_mixed[usable_days[newer] : usable_days[newer + 1] + 1] = True
+    if array_factors.min() < 1 or abs(log_ratios[0] - levels[0]) > threshold:
+        is_mixed[: usable_days[0] + 1] = True
+    return Steps(array_factors, is_mixed), Steps(sensor_factors, is_mixed)
+
+
+def without_steps_in_shape(power: BinnedDays, irradiance: BinnedDays) -> BinnedDays:
+    """Undo the array's steps in each part of the day by itself, as after the loss of an east roof, or a new shadow."""
+    curve = power.curve.sum(axis=0)
+    since_night = np.roll(
+        np.arange(BINS), -int(np.convolve(np.tile(curve, 2), np.ones(BINS // 2), "valid").argmax()) + BINS // 4
+    )
+    energy_shares = np.empty(BINS)
+    energy_shares[since_night] = (np.cumsum(curve[since_night]) - curve[since_night] / 2) / max(curve.sum(), 1e-9)
+    measured = power.measured.copy()
+    for part in range(DAY_PARTS):
+        is_inside = np.minimum(energy_shares * DAY_PARTS, DAY_PARTS - 1).astype(np.intp) == part
+        steps, _ = find_steps(replace(power, measured=power.measured * is_inside), irradiance, MIN_HOURS_PER_PART)
+        measured[:, is_inside] *= steps.factors[:, None]
+    return replace(power, measured=measured)
+
+
+def _running_median(values: Floats) -> Floats:
+    """The median of three keeps a step, and ignores one odd day."""
+    medians = np.sort([values[:-2], values[1:-1], values[2:]], axis=0)[1]
+    return np.concatenate([medians[:1], medians, medians[-1:]])
+
+
+def _has_array_changed(factors: Floats, weights: Floats, some_days: Mask, other_days: Mask) -> bool:
+    """Whether the light tops out more alike on the two sets of days than the power does."""
+    few, many = sorted((some_days, other_days), key=np.count_nonzero)
+    rises = np.log(_tops(factors, weights * few[:, None]) / _tops(factors, weights * many[:, None]))
+    power_misfit, light_misfit = np.maximum(OUTSHINING_WEIGHT * rises, -rises)
+    return bool(light_misfit < power_misfit)
+
+
+def _tops(factors: Floats, weights: Floats) -> Floats:
+    """Return the upper decile of power's factors and of light's. Shapes (2, days, BINS) and (days, BINS)."""
+    columns = factors.reshape(2, -1).T
+    return upper_quantile(columns, np.broadcast_to(weights.reshape(-1, 1), columns.shape))
