@@ -7,13 +7,16 @@ import logging
 from dataclasses import asdict
 
 from sunahead import __version__
+from sunahead.agent.duplicates import DuplicateWatch
+from sunahead.agent.mismatches import ReadingMismatches
+from sunahead.base.alert import Alert
 from sunahead.base.clock import Clock
 from sunahead.base.fault_log import FaultLog
 from sunahead.base.records import encode_json
 from sunahead.base.times import HOUR, floor, iso
 from sunahead.base.wakeup import Wakeup
 from sunahead.config.file import Config
-from sunahead.config.models import ConfiguredModels
+from sunahead.config.models import ConfiguredModels, size_mismatch
 from sunahead.features.context import LOOK_BACK_SECONDS, Timing
 from sunahead.forecast.forecaster import Forecast, Forecaster
 from sunahead.forecast.radiation import estimate_radiation
@@ -76,6 +79,9 @@ class Agent:
         self._deployment = Deployment(self._deployment_settings(), config.storage.directory, self._store)
         self._update_inbox = connection.inbox(config.topic("model/set"), screened=False)
         self._published_model_state: ModelState | None = None
+        self._mismatches = ReadingMismatches(site, self._store)
+        self._duplicates = DuplicateWatch(site.id, config.topic("status"), connection)
+        self._statuses_sent = 0
 
         self._outbox = ReadingOutbox(self._store, connection, config.topic("readings"))
         self._consumers = ConsumerPublisher(site, config.consumers, config.devices, config.average_seconds, connection)
@@ -118,6 +124,8 @@ class Agent:
 
         self._update_weather(int(now), monotonic)
         if self._has_published and self._learning.learn_next_day(int(now)):  # the first forecast goes before that
+            self.publish_soon()
+        if self._duplicates.update():
             self.publish_soon()
         self._publish_if_due(int(now))
         self._update_deployment(int(now), monotonic)
@@ -186,6 +194,7 @@ class Agent:
     def _use_active_model(self) -> None:
         self._forecaster = Forecaster(self._config.site, self.base_model, self._store, self._weather)
         self._learning = LearningTask(self._forecaster, self._config.storage.directory, self._config.learn)
+        self._model_mismatch = size_mismatch(self._deployment.model_path, self._config.site)
         self._has_published = False
         self.publish_soon()
 
@@ -221,6 +230,7 @@ class Agent:
             self._publish("radiation", payloads.radiation(config.site, radiation_model.id, now, estimates))
         status = self._status(now).with_derived_alerts(forecast.basis)
         self._publish("status", status)
+        self._statuses_sent += 1
         self._consumers.publish(forecast, status)
 
     def _issue(self, now: int) -> Forecast:
@@ -238,19 +248,33 @@ class Agent:
         connection = self._connection
         return Status(
             site=self._config.site.id,
-            alerts=(*self._deployment.alerts(), *self._learning.alerts(now)),
+            alerts=(*self._set_up_alerts(now), *self._deployment.alerts(), *self._learning.alerts(now)),
             time=iso(now),
             version=__version__,
             devices=self._sources.status(now),
             clock=ClockStatus(self._clock_state.trusted, self._faults.counts["steps"]),
             store=self._store.status(),
             model=self._deployment.status(),
-            mqtt=MqttStatus(self._store.unsent, self._store.dropped, connection.refused, connection.problem),
+            mqtt=MqttStatus(
+                waiting=self._store.unsent,
+                dropped=self._store.dropped,
+                refused=connection.refused,
+                problem=connection.problem,
+                run_id=self._duplicates.run_id,
+                sequence=self._statuses_sent,
+            ),
             config=ConfigStatus(self.reload_problem),
             outside_forecast=self._fetcher.status(),
             learning=self._learning.learner.status(),
             accuracy=self._learning.learner.accuracy(),
         )
+
+    def _set_up_alerts(self, now: int) -> list[Alert]:
+        texts = [*self._sources.mismatches(), *self._mismatches.find(now), self._model_mismatch]
+        mismatches = [Alert("config_mismatch", text) for text in texts if text]
+        for alert in mismatches:
+            self._faults.record(alert.name, f"{alert.name}: {alert.text}")
+        return [*self._duplicates.alerts(), *mismatches]
 
     def _publish(self, name: str, payload: object) -> None:
         self._connection.publish(Message(self._config.topic(name), encode_json(payload), retain=True))

@@ -17,10 +17,11 @@ from sunahead.base.times import iso
 from sunahead.commands.listening.findings import power_doubts
 from sunahead.commands.listening.listener import listen
 from sunahead.commands.listening.verdicts import ProbeResult
-from sunahead.commands.roof_report import array_summaries, roof_slips
+from sunahead.commands.roof_report import array_summaries
+from sunahead.commands.site_report import site_slips
 from sunahead.commands.weather_report import why_unused
 from sunahead.config.file import Config, load_config
-from sunahead.config.models import load_models
+from sunahead.config.models import load_models, size_mismatch
 from sunahead.forecast.basis import WHY_UNUSED
 from sunahead.mqtt.connector import Connector
 from sunahead.mqtt.message import Message
@@ -101,7 +102,7 @@ class InstallationChecks:
         self._config.check_trusted_keys()
         yield CheckResult("ok", f"site {site.id}, {site.capacity_w:,.0f} W at {site.latitude}, {site.longitude}")
         yield from (CheckResult("ok", summary) for summary in array_summaries(site))
-        yield from (CheckResult("note", slip) for slip in roof_slips(site))
+        yield from (CheckResult("note", slip) for slip in site_slips(site))
         if "power_w" not in self._config.quantities:
             yield CheckResult("note", "no device gives power_w, so the agent can learn nothing of this array")
 
@@ -110,6 +111,7 @@ class InstallationChecks:
         config.check_trusted_keys()
         models = load_models(config)
         power = models.power
+        path = config.model_path
         model_store = ModelStore(config.storage.directory)
         state = model_store.read()
         if state.last_result and state.last_result.result == "rolled_back":
@@ -118,9 +120,12 @@ class InstallationChecks:
             pushed = state.pushed[0]
             stage = "" if pushed.proven else ", on probation"
             yield CheckResult("ok", f"the pushed model {pushed.id} goes before the config's own{stage}")
-            power = load_models(replace(config, model_path=model_store.path_of(pushed.id))).power
+            path = model_store.path_of(pushed.id)
+            power = load_models(replace(config, model_path=path)).power
         if power:
             yield CheckResult("ok", f"{power.family} {power.id}, trained on data up to {power.training.get('until')}")
+            if mismatch := size_mismatch(path, config.site):
+                yield CheckResult("note", mismatch)
             possible = config.quantities.union(*(device.extras for device in config.devices))
             if absent := [name for name in power.sensors if name not in possible]:
                 yield CheckResult("note", f"it was trained with {', '.join(absent)}, which no device gives")
@@ -160,6 +165,7 @@ class InstallationChecks:
         yield CheckResult("ok", f"{config.broker.address} takes messages on {config.topic('check')}")
         if (status := self._visit.status) and status.mqtt.problem:
             yield CheckResult("note", f"the running agent last reported: {printable(status.mqtt.problem)}")
+        yield from self._agent_alerts("duplicate_site", "WRONG")
 
     def check_weather(self) -> Iterator[CheckResult]:
         """Report what the running agent says of the weather, or else try the service that the config names."""
@@ -215,6 +221,13 @@ class InstallationChecks:
         for device in devices:
             for line in _device_report(self._config.site, device, results.get(device.name), statuses.get(device.name)):
                 yield replace(line, text=f"{device.name}: {line.text}")
+        if devices:
+            yield from self._agent_alerts("config_mismatch", "note")
+
+    def _agent_alerts(self, name: str, level: Level) -> Iterator[CheckResult]:
+        for alert in self._visit.status.alerts if self._visit.status else ():
+            if alert.name == name:
+                yield CheckResult(level, f"{name}, says the running agent: {printable(alert.text)}")
 
     @cached_property
     def _visit(self) -> BrokerVisit:

@@ -1,12 +1,19 @@
 """Load the model files that a config names."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from sunahead.base.errors import InputError
+from sunahead.base.files import read_text
+from sunahead.base.nesting import parse_json
+from sunahead.base.site import Site
 from sunahead.config.file import Config
 from sunahead.models import model_file
 from sunahead.models.daily import DailyModel
 from sunahead.models.model import Model
+
+# A corrected rating or a few more modules leave a model fit for use.
+MAX_SIZE_FACTOR = 1.25
 
 
 @dataclass(frozen=True)
@@ -28,3 +35,18 @@ def load_models(config: Config) -> ConfiguredModels:
     if second:
         raise InputError(f"{config.path}: [model] names two radiation models; remove one")
     return ConfiguredModels(power=None, radiation=first)
+
+
+def size_mismatch(model_path: Path | None, site: Site) -> str | None:
+    """Say if a model of power was trained for another capacity. Unlike one for another place, it is still loaded."""
+    if not model_path:
+        return None
+    try:
+        document = parse_json(read_text(model_path, model_file.MAX_BYTES, "a model file").encode())
+        trained_w = float(document["site"]["capacity_w"])
+    except (InputError, ValueError, LookupError, TypeError, OverflowError):  # loading reports a damaged file
+        return None
+    if 1 / MAX_SIZE_FACTOR <= trained_w / site.capacity_w <= MAX_SIZE_FACTOR:
+        return None
+    found = f"the model was trained for {trained_w:,.10g} W, but capacity_w is {site.capacity_w:,.10g}"
+    return f"{found}; correct capacity_w, or train a model for this site"

@@ -158,7 +158,11 @@ class BrokerConnection:
                 self._report(f"cannot connect ({error}); check host and port, and that the broker is running")
             else:
                 self._serve(client)
+                was_version_5 = self._version_5
                 self._disconnect(client)
+                if was_version_5 and not self._version_5:  # both versions belong to one attempt
+                    self._stay_offline(MIN_RETRY_SECONDS)
+                    continue
                 if self._login and time.monotonic() - began > MAX_RETRY_SECONDS:
                     delay = MIN_RETRY_SECONDS
             self._stay_offline(delay)

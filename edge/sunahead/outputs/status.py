@@ -29,12 +29,17 @@ class ClockStatus:
 
 @dataclass(frozen=True)
 class MqttStatus:
-    """Counts of readings that wait to be sent or were given up, and of messages that the broker refused."""
+    """Counts of readings that wait to be sent or were given up, and of messages that the broker refused.
+
+    `run_id` is drawn anew at each start, and `sequence` counts that run's statuses.
+    """
 
     waiting: int = 0
     dropped: int = 0
     refused: int = 0
     problem: str | None = None
+    run_id: str = ""
+    sequence: int = 0
 
 
 @dataclass(frozen=True)

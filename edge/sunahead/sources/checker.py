@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from sunahead.base.quantities import CURTAILED, physical_ranges
-from sunahead.base.times import MINUTE
+from sunahead.base.times import HOUR, MINUTE
 from sunahead.protocols.contract import ENERGY, Event, Fault, Sample
 from sunahead.sources.counter import EnergyCounter
 from sunahead.sources.device import Device
@@ -20,6 +20,7 @@ class SampleChecker:
         _, max_power_w = self._ranges["power_w"]
         max_gap_seconds = max(10 * MINUTE, 3 * device.poll_seconds, 3 * (device.hold_seconds or 0))
         self._counter = EnergyCounter(max_power_w, max_gap_seconds)
+        self._last_total: tuple[float, float] | None = None  # in Wh, and when it came
         self.samples = 0
         self.empty_samples = 0
         self.limited_samples = 0
@@ -28,13 +29,16 @@ class SampleChecker:
         self.out_of_range: Counter[str] = Counter()
         self.last_fault: Fault | None = None
         self.latest: dict[str, float] = {}
+        self.offered_power_w: float | None = None  # in the latest event, whether it was accepted or not
 
     def accept(self, event: Event, now: float, monotonic: float) -> dict[str, float]:
         """Count an event, and return those of its values that are wanted and physically possible."""
+        self.offered_power_w = None
         if isinstance(event, Fault):
             self._record_fault(self.faults, event.name, event)
             return {}
         wanted = self._wanted_values(event, monotonic)
+        self.offered_power_w = wanted.get("power_w", self.offered_power_w)
         accepted = {name: value for name, value in wanted.items() if self._check_range(name, value)}
         self.latest |= accepted
         for name in self.missing(event):
@@ -64,7 +68,16 @@ class SampleChecker:
             if self._counter.jumps > jumps_before:
                 fault = Fault("counter_jump", f"the energy counter jumped to {total_wh:.0f} Wh, which is not counted")
                 self._record_fault(self.faults, fault.name, fault)
+                self.offered_power_w = self._implied_power_w(total_wh, monotonic)
+            self._last_total = (total_wh, monotonic)
         return values
+
+    def _implied_power_w(self, total_wh: float, monotonic: float) -> float | None:
+        """The power that a counter's gain since its last total stands for, if it has gained."""
+        last_wh, last_at = self._last_total or (total_wh, monotonic)
+        if total_wh <= last_wh or monotonic <= last_at:
+            return None
+        return (total_wh - last_wh) * HOUR / (monotonic - last_at)
 
     def _check_range(self, quantity: str, value: float) -> bool:
         low, high = self._ranges[quantity]

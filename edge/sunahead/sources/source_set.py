@@ -17,6 +17,7 @@ from sunahead.sources.averaging import DECIMALS, Averager
 from sunahead.sources.checker import SampleChecker
 from sunahead.sources.contract import Source
 from sunahead.sources.device import Device
+from sunahead.sources.dropped_power import DroppedPower
 from sunahead.sources.port import Port
 from sunahead.sources.status import DeviceStatus
 from sunahead.sources.topics import TopicSource
@@ -62,6 +63,7 @@ class SourceSet:
             device.name: SampleChecker(device, site.capacity_w, partial(self._log_fault, device.name))
             for device in devices
         }
+        self._dropped = {device.name: DroppedPower(site) for device in devices}
         self.quantities = list(dict.fromkeys(name for device in devices for name in device.quantities))
         self._averager = Averager(site, average_seconds, devices, now)
         self._faults = FaultLog(log)
@@ -100,10 +102,16 @@ class SourceSet:
             for device in source.devices
         }
 
+    def mismatches(self) -> list[str]:
+        """A text for each device whose power keeps being dropped, which names the keys to check."""
+        return [f"{name}: {text}" for name, dropped in self._dropped.items() if (text := dropped.mismatch())]
+
     def _handle_event(self, name: str, event: Event, now: float) -> None:
         checker = self._checkers[name]
         samples_before = checker.samples
         values = checker.accept(event, now, self._monotonic)
+        if checker.offered_power_w is not None:
+            self._dropped[name].add(checker.offered_power_w, "power_w" not in values, now, self._monotonic)
         if isinstance(event, ConnectionFault):
             self._cut_off.add(name)
         elif checker.samples > samples_before:

@@ -9,6 +9,7 @@ from pathlib import Path
 from sunahead.base.compass import bearing_deg
 from sunahead.base.errors import InputError, excerpt
 from sunahead.base.units import UNITS
+from sunahead.commands.site_report import MIN_WATTS
 from sunahead.weather.settings import PROVIDERS
 
 Answers = Mapping[str, str]
@@ -16,8 +17,6 @@ Value = str | int | float | Mapping[str, "Value"]
 Table = Mapping[str, Value | None]
 
 SERVICE_STORAGE = "/var/lib/sunahead"
-# A smaller bare number was probably meant as kilowatts.
-MIN_BARE_WATTS = 100
 COMMENTS = {
     ("[site]", "capacity_w"): "the AC limit: the most that is ever forecast",
     ("[[array]]", "azimuth_deg"): "0 north, 90 east, 180 south, 270 west",
@@ -186,7 +185,7 @@ def parse_watts(typed: str, name: str) -> float:
         raise InputError(f"the {name} is {excerpt(typed)}; write it as in 5200 or 5.2 kW, with no thousands mark")
     unit = _POWER_UNITS[match["unit"] or "w"]
     watts = round(unit.convert(float(match["number"].replace(",", "."))), 3)
-    if not match["unit"] and 0 < watts < MIN_BARE_WATTS:
+    if not match["unit"] and 0 < watts < MIN_WATTS:
         raise InputError(f"the {name} is {excerpt(typed)}, which is tiny in watts; add the unit, kW or W")
     return int(watts) if watts.is_integer() else watts
 

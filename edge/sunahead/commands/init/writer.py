@@ -5,24 +5,21 @@ import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
-from datetime import datetime
 from pathlib import Path
 
 from sunahead.base.errors import InputError
 from sunahead.base.files import atomic_write, check_output
-from sunahead.base.times import HOUR
 from sunahead.commands.init import draft, machine
 from sunahead.commands.init.draft import Answers
 from sunahead.commands.init.questions import interview
-from sunahead.commands.roof_report import array_summaries, roof_slips
+from sunahead.commands.roof_report import array_summaries
+from sunahead.commands.site_report import site_slips
 from sunahead.config.file import Config, parse_config
 from sunahead.protocols.modbus.unit import TCP_SCHEME
 
 REQUIRED_KEYS = ("latitude", "longitude", "capacity_w")
 DEVICE_KEYS = ("protocol", "profile", "unit", "baud", "format", "fields", "scale", "hold_seconds")
 TOPIC_KEYS = ("quantity", "keepalive_topic")
-# Western China and Spain in summer are about three hours from their sun.
-MAX_HOURS_FROM_SOLAR_TIME = 3.5
 
 
 def run(arguments: Namespace) -> None:
@@ -97,14 +94,7 @@ def _complete_answers(path: Path, given: Answers, ports: list[str]) -> Answers:
 
 
 def _notes(config: Config) -> Iterator[str]:
-    site = config.site
-    offset = datetime.now(site.timezone).utcoffset()
-    zone_hours = offset.total_seconds() / HOUR if offset else 0
-    solar_hours = site.longitude / 15
-    hours = abs((zone_hours - solar_hours + 12) % 24 - 12)
-    if hours > MAX_HOURS_FROM_SOLAR_TIME:
-        yield f"{site.timezone} is {hours:.0f} hours from the sun there; check the time zone, and the longitude's sign"
-    yield from roof_slips(site)
+    yield from site_slips(config.site)
     if not machine.can_write(config.storage.directory):
         yield f"{config.storage.directory} is not yours to write in; to run the agent yourself, change [storage]"
     elif str(config.storage.directory) != draft.SERVICE_STORAGE:
