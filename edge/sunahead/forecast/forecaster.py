@@ -17,6 +17,7 @@ from sunahead.base.series import SeriesReader, WindowMeans
 from sunahead.base.site import Site
 from sunahead.base.times import DAY, HOUR, MINUTE, floor
 from sunahead.clearsky import climatology
+from sunahead.clearsky.quality import unstuck_power
 from sunahead.features.context import FeatureCache, IssueContext, Slots
 from sunahead.features.inputs import FeatureRows, feature_rows
 from sunahead.forecast.basis import Basis, Freshness, WeatherUse
@@ -135,10 +136,10 @@ class Forecaster:
         """Power in slots that are over: as measured, and as rows of power, P10 and P90 with the gaps filled.
 
         A gap takes the scaled physical model's power where the weather forecast covers it, and else the usual power.
+        The readings of a stuck meter are a gap.
         """
-        time = int(context.issued[0])
-        series = self.readings.between(int(start.min(initial=time)), time)
-        measured_w = WindowMeans(series, np.maximum(series["power_w"], 0)).mean(start, end)
+        power_w = np.maximum(unstuck_power(self.site, context.series), 0)
+        measured_w = WindowMeans(context.series, power_w).mean(start, end)
         slots = context.slots(np.zeros_like(start), start, end)
         clear_w = context.clear_sky.values("power_w", start, end, slots.path)
         index = climatology.interpolate(context.clear_sky.climatologies["power_w"].usual, start, end)

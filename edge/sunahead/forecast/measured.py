@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sunahead.base.numeric import Floats, Ints, median
+from sunahead.base.numeric import Floats, Ints, Mask, median
+from sunahead.base.quantities import CURTAILED
 from sunahead.base.series import OverlapMeans, Series
 from sunahead.base.site import Site
 from sunahead.base.times import HOUR
@@ -34,8 +35,9 @@ class MeasuredPower:
 
     def __init__(self, site: Site, readings: Series) -> None:
         self._site = site
-        power_w = np.maximum(valid_power(site, readings), 0)
-        self._means = OverlapMeans(readings, power_w, usual_coverage(readings) / 2)
+        self._readings = readings
+        self._power_w = np.maximum(valid_power(site, readings), 0)
+        self._means = OverlapMeans(readings, self._power_w, usual_coverage(readings) / 2)
 
     def in_slots(self, start: Ints, end: Ints) -> Floats:
         return self._means(start, end)
@@ -44,3 +46,11 @@ class MeasuredPower:
         """The same, but NaN with the sun at 5 degrees or lower, where an error says little about a model."""
         is_daylight = sun.elevation_deg(self._site, (start + end) / 2) > sun.LOW_DEG
         return np.where(is_daylight, self.in_slots(start, end), np.nan)
+
+    def follows_fault(self, issued: Ints) -> Mask:
+        """Whether the latest daylight reading by each time was not valid, and so misled a forecast made then."""
+        readings = self._readings
+        is_daylight = sun.elevation_deg(self._site, (readings.start + readings.end) / 2) > sun.LOW_DEG
+        is_input = is_daylight & ~np.isnan(readings["power_w"]) & ~(readings[CURTAILED] > 0)
+        is_faulty = np.append(False, np.isnan(self._power_w[is_input]))
+        return is_faulty[readings.end[is_input].searchsorted(issued, side="right")]

@@ -1,6 +1,7 @@
 """Probation: score a newly pushed model against the ones before it, on the readings since it arrived.
 
 The scores come from replaying the store, so no forecast needs to be kept, and a restart loses nothing.
+A fault judges no model: neither its slots nor the forecasts made during it are scored.
 """
 
 import math
@@ -11,6 +12,7 @@ import numpy as np
 
 from sunahead.base.numeric import Floats, Ints
 from sunahead.base.times import DAY, HOUR, MINUTE, floor
+from sunahead.clearsky.quality import unsettled_since
 from sunahead.forecast.forecaster import Forecaster, require_finite
 from sunahead.forecast.hindcast import at_horizons, replay, solar_days
 from sunahead.forecast.measured import MeasuredPower
@@ -71,13 +73,18 @@ class Probation:
         self._sums = np.zeros((len(forecasters), len(self._horizons), len(SUMS)))
         self._slot_count = 0
         self._done_until = floor(since + step_seconds - 1, step_seconds)
+        self._hour = 0
+        self._settled_until = 0
         self._batch: Iterator[ProbationResult | None] = iter(())
 
     def advance(self, now: float) -> ProbationResult | None:
         """Replay a few hours for one model at most, so that the loop iteration stays short."""
         for result in self._batch:
             return result
-        until = floor(now, HOUR)
+        if floor(now, HOUR) != self._hour:
+            self._hour = floor(now, HOUR)
+            self._settled_until = self._end_of_settled_slots()
+        until = self._settled_until
         if until > self._done_until:
             after = max(self._done_until, until - MAX_REPLAY_SECONDS)
             self._done_until = min(until, after + BATCH_SECONDS)
@@ -92,11 +99,17 @@ class Probation:
     def _hours(self) -> float:
         return self._slot_count * self._step / HOUR
 
+    def _end_of_settled_slots(self) -> int:
+        """The full hour, or earlier while today's last readings could yet turn out to be a fault."""
+        today = self._forecasters[0].readings.between(solar_midnight(self._site, self._hour), self._hour)
+        return floor(unsettled_since(self._site, today) or self._hour, self._step)
+
     def _score_batch(self, start: Ints) -> Iterator[ProbationResult | None]:
         """Yields None between the models, and at the end the result, if there is one yet."""
-        midnight = solar_midnight(self._site, int(start[0]))
-        readings = self._forecasters[0].readings.between(midnight, int(start[-1]) + self._step)
-        measured = MeasuredPower(self._site, readings)
+        # The day before holds the earliest issue times, and the rest of the day may show a fault that began here.
+        after = solar_midnight(self._site, int(start[0]) - DAY)
+        until = min(solar_midnight(self._site, int(start[-1]) + DAY), self._hour)
+        measured = MeasuredPower(self._site, self._forecasters[0].readings.between(after, until))
         start = start[~np.isnan(measured.in_scored_slots(start, start + self._step))]
         if not len(start):
             return
@@ -117,6 +130,8 @@ class Probation:
     def _error_sums(self, forecaster: Forecaster, start: Ints, measured: MeasuredPower) -> Floats:
         sums = np.zeros(self._sums.shape[1:])
         issued, start = at_horizons(start, self._step, self._horizons)
+        is_fair = ~measured.follows_fault(issued)
+        issued, start = issued[is_fair], start[is_fair]
         for day in solar_days(self._site, issued):
             hindcast = replay(forecaster, issued[day], start[day], self._step)
             forecast_w = forecast_watts(self._site, forecaster.model, hindcast.rows)

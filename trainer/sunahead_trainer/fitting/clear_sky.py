@@ -14,7 +14,7 @@ from sunahead.clearsky import shade
 from sunahead.clearsky.climatology import DAYS, Climatology, bin_times
 from sunahead.clearsky.curve import ClearSkyCurve
 from sunahead.clearsky.model import ClearSkyModel, ClearSkyTracker
-from sunahead.clearsky.quality import daylight_values, valid_power
+from sunahead.clearsky.quality import daylight_values, valid_irradiance, valid_power
 from sunahead.clearsky.seasons import NO_SEASONS, Seasons, day_of_year
 from sunahead.forecast.hindcast import solar_days
 from sunahead.solar.irradiance import clear_sky_irradiance
@@ -40,7 +40,8 @@ MIN_SEASON_DAYS = 10
 def fit_clear_sky(site: Site, history: Series) -> ClearSkyModel:
     """Fit the curve and the shade map, with flat climatologies for power and for at most one irradiance sensor."""
     path = sun_path(site, history.start, history.end)
-    valid = Series(history.start, history.end, {**history.columns, "power_w": valid_power(site, history)})
+    irradiances = {name: valid_irradiance(site, history, name) for name in IRRADIANCES}
+    valid = Series(history.start, history.end, {"power_w": valid_power(site, history), **irradiances})
     if not (valid["power_w"] > 0).any():
         raise UnfitHistoryError(
             "all of its power is curtailed, stuck or far too low for the irradiance; check the columns"
@@ -58,7 +59,7 @@ def fit_clear_sky(site: Site, history: Series) -> ClearSkyModel:
 
 def fit_seasons(site: Site, history: Series, tracker: ClearSkyTracker, until: int) -> Seasons:
     """Compare the climatology of power in each fortnight of the year before `until` with the one at that time."""
-    producing_ends = history.end[(history["power_w"] > 0) & (elevation_deg(site, history.end) > 1)]
+    producing_ends = history.end[(valid_power(site, history) > 0) & (elevation_deg(site, history.end) > 1)]
     latest = tracker.for_model_file(until).climatologies["power_w"]
     seasons = []
     for time in range(until, until - SEASON_SPAN_DAYS * DAY, -SEASON_DAYS * DAY):
