@@ -89,7 +89,7 @@ class Runs:
     def _mask(self, rows: Ints) -> Mask:
         mask = np.zeros(len(self.series), dtype=bool)
         mask[rows] = True
-        return mask & (self.level != SOUND)
+        return np.asarray(mask & (self.level != SOUND))
 
 
 def spanned_seconds(series: Series, quantity: str) -> Floats:
