@@ -25,7 +25,6 @@ from sunahead.base.series import Series
 from sunahead.base.times import DAY, MINUTE, floor, iso
 from sunahead.forecast.measured import MeasuredPower
 from sunahead.models.model import DAY_MINUTES, Model
-from sunahead.solar import sun
 from sunahead_trainer.evaluation.backtest import backtest
 from sunahead_trainer.fitting.recipe import make_recipe
 from sunahead_trainer.history.load import History

@@ -19,6 +19,7 @@ from sunahead.base.times import DAY, HOUR, from_iso, iso
 from sunahead.config.file import Config
 from sunahead.forecast.forecaster import Forecaster
 from sunahead.learning.alerts import find_alerts
+from sunahead.learning.learner import Learner
 from sunahead.models.model import Model
 from sunahead_trainer.evaluation.backtest import backtest
 from sunahead_trainer.evaluation.comparison import observations_of
@@ -40,8 +41,11 @@ DAYS_AFTER_HALVING = (0, 2, 4, 7, 14, 28)
 def print_alerts(name: str, forecaster: Forecaster, since: int, until: int) -> None:
     raised = []
     active_names: set[str] = set()
+    learner = Learner(forecaster, adapts=False)
     for time in range(since, until, HOUR):
-        alerts = {alert.name: alert for alert in find_alerts(forecaster, time)}
+        while learner.is_behind(time):
+            learner.learn(time)
+        alerts = {alert.name: alert for alert in (*find_alerts(forecaster, time), *learner.alerts())}
         raised += [(time, alert) for alert in alerts.values() if alert.name not in active_names]
         active_names = set(alerts)
     by_month = Counter(iso(time)[:7] for time, _ in raised)

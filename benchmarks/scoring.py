@@ -28,7 +28,7 @@ from sunahead_trainer.evaluation.references import cliper, persistence_model
 from sunahead_trainer.fitting.clear_sky import fit_clear_sky
 from sunahead_trainer.runtime.progress import silent
 
-REFERENCES = ("persistence", "cliper", "physical", "lightgbm", "lightgbm_outside")
+REFERENCES = ("persistence", "cliper", "physical", "lightgbm", "lightgbm_refit", "lightgbm_outside")
 HORIZONS_MINUTES = (60, 120, 240, 1440)  # and one step
 SLOT_KEY = ["start", "horizon_minutes"]
 WATTS = ["power_w", "p10_w", "p90_w"]

@@ -18,7 +18,7 @@ _SECONDS_APART = BIN_SECONDS * (np.arange(BINS)[:, None] - np.arange(BINS))
 _KERNEL = np.exp(-np.abs((_SECONDS_APART + DAY // 2) % DAY - DAY // 2) / REACH_SECONDS)
 
 
-def available_power(series: Series, power_w: Floats, curve: Floats, light: Floats) -> Floats:
+def available_power(series: Series, power_w: Floats, curve: Floats, light: Floats | float) -> Floats:
     """Return one solar day's `power_w`, with an estimate in each curtailed row. It is never below what was measured.
 
     `light` is the irradiance over its own curve, or NaN. Power keeps the ratio to the curve times the light, or else to

@@ -15,8 +15,8 @@ from sunahead.clearsky import climatology
 from sunahead.clearsky.climatology import BinnedDays
 from sunahead.clearsky.curtailment import available_power
 from sunahead.clearsky.lag import daily_lags, lag_bounds
-from sunahead.clearsky.quality import daylight_values, valid_power
-from sunahead.solar.sun import sun_path
+from sunahead.clearsky.quality import unstuck_power, valid_irradiance, valid_power
+from sunahead.solar.sun import UP, sun_path
 
 CACHED_DAYS = climatology.DAYS + 3
 
@@ -70,14 +70,14 @@ class DayReader:
         path = sun_path(self._site, series.start, series.end)
         curves = {name: self._curves(name, path) for name in self._quantities}
         curve = curves["power_w"]
-        power_w = valid_power(self._site, series)
-        valid = Series(series.start, series.end, {**series.columns, "power_w": power_w})
-        values = {name: daylight_values(self._site, valid, name, path) for name in self._quantities}
-        sensor = next((name for name in IRRADIANCES if name in values), None)
-        light = ratio(values[sensor], curves[sensor]) if sensor else np.full(len(series), np.nan)
+        sensors = {name: valid_irradiance(self._site, series, name) for name in IRRADIANCES if name in curves}
+        columns = {**series.columns, **sensors, "power_w": valid_power(self._site, series)}
+        is_day = path[UP].max(axis=0) > 0
+        values = {name: np.where(is_day, np.maximum(columns.get(name, np.nan), 0), np.nan) for name in curves}
+        light = next((ratio(values[name], curves[name]) for name in sensors), np.nan)
         values["power_w"] = available_power(series, values["power_w"], curve, light)
         return DaySums(
-            bounds=lag_bounds(series, power_w, curve),
+            bounds=lag_bounds(series, unstuck_power(self._site, series), curve),  # a late dawn looks like an outage
             lag_seconds=lag_seconds,
             sums={name: climatology.bin_sums(series, values[name], curves[name]) for name in self._quantities},
             curtailed_share=float(curve @ (series[CURTAILED] > 0) / max(curve.sum(), 1e-9)),

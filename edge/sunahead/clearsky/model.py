@@ -49,8 +49,7 @@ class ClearSkyModel:
     weather_fit: WeatherFit | None = None
     is_metered: bool = False  # whether power is known to be measured, before any reading has come
     # The rest is what `ClearSkyTracker` has found in the last four weeks.
-    array_steps: Steps = NO_STEPS
-    sensor_steps: Steps = NO_STEPS
+    steps: Steps = NO_STEPS
     lag_seconds: int = 0  # how far the site's days are behind the sun
     curtailed_share: float = 0.0  # of the last week's clear-sky energy
 
@@ -131,19 +130,18 @@ class ClearSkyTracker:
         day_starts = midnight - DAY * np.arange(climatology.DAYS + 1, dtype=np.int64)
         shade = base.shade.factors_on(self._site, day_starts)
         days["power_w"] = replace(days["power_w"], curve=days["power_w"].curve * shade[1:])
-        array_steps = sensor_steps = NO_STEPS
+        steps = NO_STEPS
         if sensor := base.irradiance:
-            array_steps, sensor_steps = find_steps(days["power_w"], days[sensor])
-            days["power_w"] = array_steps.undone(days["power_w"])
-            days[sensor] = sensor_steps.undone(days[sensor])
-            days["power_w"] = without_steps_in_shape(days["power_w"], days[sensor])
+            steps = find_steps(days["power_w"], days[sensor])
+            power = steps.undone(days["power_w"], steps.array_factors)
+            days[sensor] = steps.undone(days[sensor], steps.sensor_factors)
+            days["power_w"] = without_steps_in_shape(power, days[sensor], midnight % DAY // climatology.BIN_SECONDS)
 
         priors = {**base.climatologies, "power_w": base.seasons.adjusted(base.climatologies["power_w"], midnight)}
         model = replace(
             base,
             climatologies={name: prior.updated(days[name], base.prior_days) for name, prior in priors.items()},
-            array_steps=array_steps,
-            sensor_steps=sensor_steps,
+            steps=steps,
             lag_seconds=recent.lag_seconds,
             curtailed_share=float(recent.curtailed_shares[:CURTAILMENT_DAYS].mean()),
         )

@@ -20,7 +20,7 @@ from sunahead.clearsky.quality import daylight_values
 from sunahead.features.papers.downsampled import DownsampledHistory
 from sunahead.features.sun_path_cache import SunPathCache
 from sunahead.features.weather.response import ResponseTracker, WeatherResponse
-from sunahead.features.witnesses import array_gain, light_trust
+from sunahead.features.witnesses import Witnesses
 from sunahead.solar.sun import UP, solar_midnight, sun_path
 
 # A reading older than this says nothing that the climatology does not.
@@ -108,12 +108,10 @@ class IssueContext:
         if sensor := self.clear_sky.irradiance:
             self.irradiance_index = clear_sky_index(self._usable(sensor), curves[sensor] * self._clear_factor(sensor))
         self.power_w = np.where(self.series[CURTAILED] > 0, np.nan, self._usable("power_w"))
-        gain, trust = self._compare_witnesses()
-        self.clear_w = self.clear_w * gain
+        self.verdicts = self._witnesses().verdicts(self.clear_sky.steps.yield_share)
+        self.clear_w = self.clear_w * self.verdicts.gain
         self.index = fill_missing(clear_sky_index(self.power_w, self.clear_w), self.irradiance_index)
-        self.irradiance_index = self.index + trust * (self.irradiance_index - self.index)
-        # For each issue time, the factor on the clear sky that the readings since yesterday have called for.
-        self.gain = np.append(1.0, gain)[self.series.end.searchsorted(issued, side="right")]
+        self.irradiance_index = self.index + self.verdicts.light_trust * (self.irradiance_index - self.index)
         # For each issue time, the end of the latest daylight reading. The inputs call this time "now".
         self.as_of = np.maximum(latest_end(self.series, self.index, issued), issued - MAX_READING_AGE_SECONDS)
 
@@ -139,20 +137,21 @@ class IssueContext:
         is_day = slots.path[UP].max(axis=0) > 0
         return np.asarray(is_day * self.clear_sky.values("power_w", slots.start, slots.end, slots.lagged_path))
 
+    def at_issue(self, row_values: Floats, default: float) -> Floats:
+        """Return, for each issue time, the value of the latest row by then."""
+        return np.asarray(np.append(default, row_values)[self.series.end.searchsorted(self.issued, side="right")])
+
     def last_measured_at(self, quantity: str, time: int) -> int | None:
         """Return when the quantity's latest usable reading ended, if there was one in the two days before `time`."""
         end = int(latest_end(self.series, self._usable(quantity), np.array([time]))[0])
         return end or None
 
-    def _compare_witnesses(self) -> tuple[Floats, Floats]:
-        """Return the array's gain and the light's trust. Both start yesterday, whenever today they are asked for."""
+    def _witnesses(self) -> Witnesses:
+        """They start with yesterday, so that an issue time gets the same verdicts alone as among others."""
         since = solar_midnight(self.site, int(self.issued[0])) - DAY
         power_w = np.where(self.series.end > since, self.power_w, np.nan)
         light_w = self.irradiance_index * self.clear_w
-        level_w = self.clear_sky.level_w
-        share = self.clear_sky.array_steps.share_of_best
-        gain = array_gain(self.series, power_w, light_w, self.clear_w, level_w, share)
-        return gain, light_trust(self.series, power_w / gain, light_w, level_w)
+        return Witnesses(self.series, power_w, light_w, self.clear_w, self.clear_sky.level_w)
 
     def _clear_factor(self, quantity: str) -> Floats:
         return climatology.interpolate(self.clear_sky.climatologies[quantity].clear, self.series.start, self.series.end)

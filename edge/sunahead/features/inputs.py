@@ -52,10 +52,11 @@ def feature_rows(context: IssueContext, slots: Slots, names: Sequence[str]) -> F
             columns |= group.compute(context, slots, wanted)
     # A slot of another length than the model's own is taken as the model's slot with the same middle.
     end = (slots.start + slots.end + context.timing.step_seconds) / 2
+    gain = context.at_issue(context.verdicts.gain, default=1)
     return FeatureRows(
         names=tuple(names),
         inputs=np.column_stack([columns[name] for name in names]),
-        clear_w=context.clear_power_w(slots) * context.gain[slots.issue],
+        clear_w=context.clear_power_w(slots) * gain[slots.issue],
         lead_minutes=np.maximum((end - context.as_of[slots.issue]) / MINUTE, 1),
         horizon_minutes=(slots.end - context.issued[slots.issue]) / MINUTE,
     )

@@ -1,69 +1,85 @@
-"""Hold the latest readings against each other, for changes that the climatology cannot know of until midnight.
+"""Hold power, light and the clear sky against each other, for changes that the climatology learns only at midnight.
 
-All results have one value for each reading, from that reading and earlier ones alone.
+Each result has one value for each reading, from that reading and earlier ones alone.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from sunahead.base.numeric import Floats, ratio
+from sunahead.base.numeric import Floats
 from sunahead.base.series import Series
-from sunahead.base.times import HOUR
+from sunahead.base.times import HOUR, MINUTE
 
-# Power and light are compared over as much energy as the noon sun gives in this time, so dim hours decide little.
-EVIDENCE_SECONDS = HOUR / 2
+# Evidence is energy, given as the time in which the noon sun yields it, so that dim hours decide little.
+AGREEMENT_EVIDENCE_SECONDS = 30 * MINUTE
+OUTSHINING_EVIDENCE_SECONDS = HOUR
 # Light is believed less and less between these two differences from power, in their logarithms.
 DISAGREEMENT = (0.15, 0.3)
-# An hour that outshines the clear sky by the first of these is cloud edges. By the second, the array has grown.
+# Power that outshines the clear sky by the first of these is cloud edges. By the second, the array has grown.
 OUTSHINING = (1.25, 1.45)
-# A repair shows as power over light of at least this, in this much evidence. The larger it is, the sooner.
-REPAIR_EVIDENCE = ((HOUR / 30, 1.5), (HOUR, 1.0))
+# Pairs of evidence and the least power over light that shows a repair in it. The larger a repair, the sooner it shows.
+REPAIR_SIGNS = ((2 * MINUTE, 1.5), (HOUR, 1.0))
 
 
-class RecentEnergy:
-    """Sums over the readings that lead up to each one, as far back as it takes to gather `energy_ws` of `weight_w`."""
+@dataclass(frozen=True)
+class Verdicts:
+    """What the readings so far say of the array and of the pyranometer."""
 
-    def __init__(self, series: Series, weight_w: Floats, energy_ws: float) -> None:
-        self._seconds = np.where(np.isnan(weight_w), 0, series.end - series.start)
-        totals = self._running_sum(weight_w)
-        self._first = np.maximum(totals.searchsorted(totals[1:] - energy_ws, side="right") - 1, 0)
-        self.shortfall_ws = np.maximum(energy_ws - totals[1:], 0)
-
-    def ratio(self, numerator_w: Floats, denominator_w: Floats) -> Floats:
-        """The ratio of two energies. What is lacking of the evidence counts as agreement."""
-        numerator, denominator = map(self._running_sum, (numerator_w, denominator_w))
-        return ratio(
-            numerator[1:] - numerator[self._first] + self.shortfall_ws,
-            denominator[1:] - denominator[self._first] + self.shortfall_ws,
-        )
-
-    def _running_sum(self, watts: Floats) -> Floats:
-        return np.append(0.0, np.cumsum(np.nan_to_num(watts) * self._seconds))
+    gain: Floats  # how many times its clear sky the array has been shown to give: 1, unless it has been repaired
+    light_trust: Floats  # from 0 to 1. Whichever of the two has changed, it is the power that is forecast
+    shortfall: Floats  # the share of power that is lacking for a light that is not trusted
 
 
-def array_gain(
-    series: Series, power_w: Floats, light_w: Floats, clear_w: Floats, level_w: float, share: float
-) -> Floats:
-    """Return how many times its clear sky the array has been shown to give. It is 1, unless it has been repaired.
+@dataclass(frozen=True)
+class Witnesses:
+    """Three accounts of each reading in W: the meter's, the light's and the clear sky's, which peaks at `level_w`."""
 
-    `light_w` is the power that the light implies, and `share` what is left of the array's best recent yield.
-    """
-    energy_ws = EVIDENCE_SECONDS * level_w
-    recent = RecentEnergy(series, np.where(np.isnan(power_w), np.nan, clear_w), 2 * energy_ws)
-    top = np.maximum.accumulate(np.nan_to_num(recent.ratio(power_w, clear_w)))
-    gain = np.maximum(top, 1) ** np.interp(top, OUTSHINING, (0, 1))
-    if share == 1:
-        return gain
-    # Under cloud the clear sky proves nothing. But power that is back in step with the light does.
-    halfway = share**-0.5
-    is_repaired = gain > halfway
-    for seconds, min_ratio in REPAIR_EVIDENCE:
-        paired = RecentEnergy(series, np.maximum(power_w, light_w), seconds * level_w)
-        is_repaired |= paired.ratio(power_w, light_w) > max(halfway, min_ratio)
-    return np.where(is_repaired & (gain * share < OUTSHINING[0]), 1 / share, gain)
+    series: Series
+    power_w: Floats
+    light_w: Floats
+    clear_w: Floats
+    level_w: float
+
+    def verdicts(self, yield_share: float) -> Verdicts:
+        """`yield_share` is what the clear sky has left of the array's best recent yield."""
+        gain = self._outshining_gain()
+        if yield_share < 1:
+            gain = self._gain_of_repair(gain, 1 / yield_share)
+        agreement = self._power_over_light(self.power_w / gain, AGREEMENT_EVIDENCE_SECONDS)
+        trust = np.interp(np.abs(np.log(np.maximum(agreement, 1e-9))), DISAGREEMENT, (1, 0))
+        return Verdicts(gain, trust, shortfall=(1 - trust) * np.maximum(1 - agreement, 0))
+
+    def _outshining_gain(self) -> Floats:
+        weight_w = np.where(np.isnan(self.power_w), np.nan, self.clear_w)
+        index = self._recent_ratio(self.power_w, self.clear_w, weight_w, OUTSHINING_EVIDENCE_SECONDS)
+        top = np.maximum(np.maximum.accumulate(index), 1)
+        return np.asarray(top ** np.interp(top, OUTSHINING, (0, 1)))
+
+    def _gain_of_repair(self, gain: Floats, former_gain: float) -> Floats:
+        """Under cloud the clear sky proves nothing, but power that is over halfway back in step with the light does."""
+        halfway = former_gain**0.5
+        is_repaired = gain > halfway
+        for evidence_seconds, min_ratio in REPAIR_SIGNS:
+            is_repaired |= self._power_over_light(self.power_w, evidence_seconds) > max(halfway, min_ratio)
+        has_outgrown = gain > OUTSHINING[0] * former_gain
+        return np.where(is_repaired & ~has_outgrown, former_gain, gain)
+
+    def _power_over_light(self, power_w: Floats, evidence_seconds: float) -> Floats:
+        return self._recent_ratio(power_w, self.light_w, np.maximum(power_w, self.light_w), evidence_seconds)
+
+    def _recent_ratio(self, first_w: Floats, second_w: Floats, weight_w: Floats, evidence_seconds: float) -> Floats:
+        """The ratio of two energies, as far back as it takes `weight_w` to give the evidence.
+
+        Readings without a weight are left out, and what is lacking of the evidence counts as agreement.
+        """
+        seconds = np.where(np.isnan(weight_w), 0, self.series.end - self.series.start)
+        first, second, weight = (_running_sum(watts, seconds) for watts in (first_w, second_w, weight_w))
+        evidence = evidence_seconds * self.level_w
+        since = np.maximum(weight.searchsorted(weight[1:] - evidence, side="right") - 1, 0)
+        lacking = np.maximum(evidence - weight[1:], 1e-6 * evidence)
+        return np.asarray((first[1:] - first[since] + lacking) / (second[1:] - second[since] + lacking))
 
 
-def light_trust(series: Series, power_w: Floats, light_w: Floats, level_w: float) -> Floats:
-    """Return how far to believe the light, from 0 to 1. Whichever has changed, it is the power that is forecast."""
-    paired = RecentEnergy(series, np.maximum(power_w, light_w), EVIDENCE_SECONDS * level_w)
-    agreement = np.maximum(np.nan_to_num(paired.ratio(power_w, light_w)), 1e-9)
-    return np.asarray(np.interp(np.abs(np.log(agreement)), DISAGREEMENT, (1, 0)))
+def _running_sum(watts: Floats, seconds: Floats) -> Floats:
+    return np.append(0.0, np.cumsum(np.nan_to_num(watts) * seconds))

@@ -14,7 +14,7 @@ import numpy as np
 from sunahead.base.numeric import Floats, Mask
 from sunahead.base.site import Site
 from sunahead.features.inputs import FeatureRows
-from sunahead.features.standard import STEADY
+from sunahead.features.standard import OWN_LOSS
 from sunahead.features.weather.inputs import TRUST
 from sunahead.models.model import DAY_MINUTES, Model
 from sunahead.models.weather_stage import takeover
@@ -25,12 +25,13 @@ READINGS_FADE_MINUTES = DAY_MINUTES
 WEATHER_FADE_MINUTES = 9 * DAY_MINUTES
 # How much wider the band is once the readings have faded.
 FADED_WIDENING = 0.1
-STEADY_FADE_MINUTES = 120
+# For about this lead, the meter overrules the model where the array seems to have lost output.
+METER_MINUTES = 120
 
 
 def inputs_of(model: Model) -> tuple[str, ...]:
     """The names of the input columns that `forecast_watts` needs."""
-    names = [*model.inputs, *((STEADY, "index_1") if model.unit_w is None else ())]
+    names = [*model.inputs, *((OWN_LOSS, "index_1") if model.unit_w is None else ())]
     if model.weather_stage:
         names += [*model.weather_stage.inputs, TRUST, "usual_then"]
     return tuple(dict.fromkeys(names))
@@ -70,8 +71,8 @@ def to_watts(site: Site, predicted: Floats, unit_w: Floats | float) -> Floats:
 
 
 def _held_to_meter(predicted: Floats, rows: FeatureRows) -> Floats:
-    """A model expects a low index to rise, as cloud clears. One that is low and steady may be the array's own."""
-    weight = rows.column(STEADY) * np.exp(-((rows.lead_minutes / STEADY_FADE_MINUTES) ** 2))
+    """A model expects a low index to rise, as cloud clears. The array's own loss does not."""
+    weight = rows.column(OWN_LOSS) * np.exp(-((rows.lead_minutes / METER_MINUTES) ** 2))
     return np.asarray(predicted + weight * (rows.column("index_1") - predicted[0]))
 
 

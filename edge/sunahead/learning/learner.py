@@ -3,6 +3,7 @@
 All that is learned is a few arrays of fixed size, in parts that are kept or lost apart:
 
 - `accuracy`: the errors of the last days.
+- `step`: a step in the array's yield or the pyranometer's gain, while it stands.
 - `shade`: the shade map. It depends on the site and its clear-sky curve, so it outlives a change of the starter.
 - `adaptation` and `weather`: the refit and the band's calibration of each stage, which correct its own numbers.
 - `day_band`: the calibration of the band of a day's energy.
@@ -16,12 +17,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sunahead.base.alert import Alert
 from sunahead.base.numeric import Floats
 from sunahead.base.site import Site
 from sunahead.base.times import DAY
 from sunahead.clearsky import shade
 from sunahead.forecast.forecaster import Forecaster
-from sunahead.learning import accuracy, calibration, refit
+from sunahead.learning import accuracy, calibration, refit, standing_step
 from sunahead.learning.adaptation import Adaptation
 from sunahead.learning.day import DayHindcast, StageDay, hindcast_day
 from sunahead.learning.state import VERSION_1_PART, LearnedPart, LearnedState
@@ -96,8 +98,11 @@ class Learner:
     def accuracy(self) -> accuracy.AccuracyStatus:
         return accuracy.status(self.state["accuracy"])
 
+    def alerts(self) -> list[Alert]:
+        return standing_step.alerts(self.state["step"], self._base_model.clear_sky.irradiance)
+
     def _active_parts(self) -> LearnedState:
-        return self.state if self._adapts else {"accuracy": self.state["accuracy"]}
+        return self.state if self._adapts else {name: self.state[name] for name in ("accuracy", "step")}
 
     def _learn_day(self, midnight: int, part_names: list[str]) -> bool:
         day = hindcast_day(self._forecaster, midnight)
@@ -106,7 +111,10 @@ class Learner:
         if "accuracy" in part_names:
             accuracy.record_day(self.state["accuracy"], midnight, day, self._site.capacity_w)
         if day and day.is_learnable.any():
-            if self._adapts and self._forecaster.cache.tracker.at(midnight).curtailed_share <= MAX_CURTAILED_SHARE:
+            clear_sky = self._forecaster.cache.tracker.at(midnight)
+            if "step" in part_names:
+                standing_step.record_day(self.state["step"], clear_sky.steps)
+            if self._adapts and clear_sky.curtailed_share <= MAX_CURTAILED_SHARE:
                 self._learn_adaptation(day, part_names)
             if "shade" in part_names:
                 self._learn_shade(day)
@@ -152,10 +160,12 @@ def _empty_state(site: Site, model: Model, adaptations: Mapping[str, Adaptation]
     curve = model.clear_sky.curve
     timing = f"{model.timing.step_seconds} s slots, {model.timing.reading_seconds} s readings"
     shade_owner = f"{model_here}; curve {_checksum(curve.planes, curve.weights)}"
+    step_owner = f"{shade_owner}; {model.clear_sky.irradiance}"
     shade_shapes = {"days": (1,), "histogram": shade.HISTOGRAM_SHAPE, "map": (2, *shade.GRID)}
     since = model.trained_until
     state = {
         "accuracy": LearnedPart.empty(model_here, since, accuracy.SHAPES),
+        "step": LearnedPart.empty(step_owner, since, standing_step.SHAPES),
         "shade": LearnedPart.empty(shade_owner, since, shade_shapes),
         "day_band": LearnedPart.empty(model_here, since, calibration.DAY_BAND_SHAPES),
     }

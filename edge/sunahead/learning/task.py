@@ -62,4 +62,4 @@ class LearningTask:
         if period != self._alerts_period:
             self._alerts_period = period
             self._alerts = find_alerts(self._forecaster, now)
-        return [*self._alerts, self._failure] if self._failure else self._alerts
+        return [*self._alerts, *self.learner.alerts(), *filter(None, [self._failure])]

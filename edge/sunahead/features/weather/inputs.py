@@ -85,7 +85,7 @@ def _power_inputs(
     # Whether nothing at all was an outage is known only when the day is over, so it does not count yet.
     is_producing = context.power_w > OUTAGE_SHARE_OF_CAPACITY * capacity_w
     is_paired = is_producing & is_comparable(context.power_w, row_physical_w, row_nominal_w)
-    rows_w = (context.power_w, row_physical_w, row_nominal_w)
+    rows_w = (context.power_w / context.verdicts.gain, row_physical_w, row_nominal_w)
     windows = [WindowMeans(series, np.where(is_paired, watts, np.nan)) for watts in rows_w]
 
     midnight = np.full(len(context.issued), solar_midnight(context.site, int(context.issued[0])))

@@ -14,6 +14,7 @@ from sunahead.base.series import SeriesReader
 from sunahead.base.site import Site
 from sunahead.base.times import DAY
 from sunahead.clearsky import climatology
+from sunahead.clearsky.curtailment import available_power
 from sunahead.clearsky.model import CACHED_MODELS, ClearSkyModel
 from sunahead.clearsky.quality import valid_power
 from sunahead.features.weather.physical import PhysicalForecast
@@ -67,8 +68,9 @@ class ResponseTracker:
         days = [self._day_sums.get(midnight - age * DAY, self._sum_day) for age in range(climatology.DAYS)]
         # Each of these has the shape (days, BINS).
         (measured, physical, _), (_, nominal, _), *usual_sums = np.moveaxis(np.array(days), 0, 2)
+        measured = measured * clear_sky.steps.array_factors[:, None]
         level_w = self._base_model.nominal_level_w
-        decay = climatology.decay(climatology.DAYS, HALF_LIFE_DAYS)
+        decay = climatology.decay(climatology.DAYS, HALF_LIFE_DAYS) * clear_sky.steps.is_kept
         clear_sky_scale, clear_sky_shape = self._clear_over_nominal(midnight, clear_sky)
 
         prior_wh = PRIOR_HOURS * level_w
@@ -113,7 +115,7 @@ class ResponseTracker:
         forecast = PhysicalForecast(self._site, self._base_model, series, int(series.start.min()), end)
         physical_w = np.minimum(forecast.power_over(series.start, series.end, path), self._site.capacity_w)
         nominal_w = np.minimum(forecast.nominal_over(path), self._site.capacity_w)
-        measured_w = np.maximum(valid_power(self._site, series), 0)
+        measured_w = available_power(series, np.maximum(valid_power(self._site, series), 0), nominal_w, light=np.nan)
         is_paired = is_comparable(measured_w, physical_w, nominal_w)
 
         pairs = [(measured_w, np.nan_to_num(physical_w)), (physical_w, nominal_w)]
