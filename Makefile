@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-versions lint starter benchmark day-ahead methods speed soak footprint flood fleet importing vm clean needs-data
+.PHONY: demo test test-versions lint starter benchmark changes day-ahead methods speed soak footprint flood fleet importing vm clean needs-data
 
 demo: .venv/.trainer
 	$(BIN)/sunahead-trainer demo
@@ -26,13 +26,16 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# These four take the measured data as DATA=FOLDER.
+# These five take the measured data as DATA=FOLDER.
 DATA_FOLDER = "$(patsubst ~/%,$(HOME)/%,$(DATA))"
 benchmark: needs-data .venv/.dev
 	$(BIN)/python benchmarks/accuracy.py --data $(DATA_FOLDER)
 	$(BIN)/python benchmarks/accuracy.py --data $(DATA_FOLDER) --sites hebei --outside-forecast
 	$(BIN)/python benchmarks/starter.py --data $(DATA_FOLDER)
 	$(BIN)/python benchmarks/faults.py --data $(DATA_FOLDER)
+
+changes: needs-data .venv/.dev
+	$(BIN)/python benchmarks/changes.py --data $(DATA_FOLDER)
 
 day-ahead: needs-data .venv/.dev
 	$(BIN)/python benchmarks/day_ahead.py --data $(DATA_FOLDER) $(KEEP:%=--keep %)

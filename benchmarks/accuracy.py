@@ -5,6 +5,7 @@ python benchmarks/accuracy.py --data FOLDER [--sites devon,hebei] [--keep FOLDER
 
 import argparse
 import math
+import statistics
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,7 @@ from markdown_table import print_header, print_row
 from scoring import mean_score, score_file
 
 from sunahead.base.times import DAY, MINUTE, iso
+from sunahead_trainer.evaluation.comparison import NEAR_MINUTES
 
 DAY_AHEAD_MINUTES = DAY // MINUTE
 WEATHER_REFERENCES = {"lightgbm": "LightGBM on local inputs", "lightgbm_outside": "LightGBM with the same forecast"}
@@ -61,19 +63,24 @@ def measure(site: MeasuredSite, out: Path, train_options: list[str]) -> SiteAccu
 
 def print_skill_row(label: str, results: list[SiteAccuracy], day_ahead: object = "", coverage: str = "") -> None:
     learning = [result.learning for result in results]
-    skills = [mean_score(learning, reference) for reference in ("persistence", "cliper", "lightgbm")]
+    skills = [mean_score(learning, reference) for reference in ("persistence", "cliper", "lightgbm", "lightgbm_refit")]
     frozen_skill = mean_score([result.frozen for result in results], "lightgbm")
     print_row(label, *skills, frozen_skill, day_ahead, coverage, mean_score(learning, "band_loss", math.inf))
 
 
 def print_tables(results: list[SiteAccuracy]) -> None:
-    skills = ("Persistence", "CLIPER", "LightGBM", "LightGBM, frozen", "CLIPER, 24 h")
+    skills = ("Persistence", "CLIPER", "LightGBM", "LightGBM, refitted", "LightGBM, frozen", "CLIPER, 24 h")
     print_header("Site", *skills, "Band holds", "Band's loss")
     for result in results:
         coverage = result.learning["coverage"]
         coverage_range = f"{coverage.min():.1f} to {coverage.max():.1f} %"
         print_skill_row(result.name, [result], result.learning["cliper"][DAY_AHEAD_MINUTES], coverage_range)
     print_skill_row("Mean", results)
+    over_refit = [mean_score([result.learning], "lightgbm_refit") for result in results]
+    if "" not in over_refit:
+        print(f"\nThe median site is {statistics.median(over_refit):+.2f} % over the refitted LightGBM")
+    least = min(result.learning["persistence"].loc[:NEAR_MINUTES].min() for result in results)
+    print(f"The least skill over persistence, at any site and horizon, is {least:+.1f} %")
 
     print_header("Site", "Training", "Backtest", "Backtest, frozen", "Model file")
     for result in results:

@@ -20,7 +20,7 @@ class SunPathCache:
         self._curves = {name: np.empty(0) for name in ("power_w", clear_sky.irradiance) if name}
 
     def over(self, series: Series, lag_seconds: int) -> tuple[Floats, dict[str, Floats]]:
-        """Return the `sun_path` of that long before the readings, and along it the curves of power and of any irradiance."""
+        """Return the `sun_path` that long before the readings, and the curves of power and any irradiance on it."""
         intervals = np.array([series.start, series.end]) - lag_seconds
         first = int(self._intervals[0].searchsorted(intervals[0, 0])) if len(series) else 0
         reused = min(self._intervals.shape[1] - first, len(series))

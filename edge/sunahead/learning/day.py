@@ -112,6 +112,10 @@ def hindcast_day(forecaster: Forecaster, midnight: int) -> DayHindcast | None:
     issued, start = at_horizons(start, step, horizons)
     # The stored readings carry the weather forecast as it was known beforehand; the cache holds only the latest.
     snapshot = forecaster.readings.between(int(issued[0]) - LOOK_BACK_SECONDS, midnight)
+    is_fair = ~MeasuredPower(forecaster.site, snapshot.between(midnight - 2 * DAY, midnight)).follows_fault(issued)
+    if not is_fair.any():
+        return None
+    issued, start = issued[is_fair], start[is_fair]
     hindcast = replay(forecaster, issued, start, step, snapshot)
     forecast_w = forecast_watts(forecaster.site, forecaster.model, hindcast.rows)
     return DayHindcast(midnight, hindcast, forecast_w, measured.in_slots(hindcast.start, hindcast.end))

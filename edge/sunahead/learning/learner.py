@@ -34,7 +34,7 @@ from sunahead.solar.sun import solar_midnight
 CATCH_UP_DAYS = 90
 SHADE_HALF_LIFE_DAYS = 365
 SHADE_EVERY_DAYS = 7
-# Curtailment hides sunny slots and leaves dull ones, so beyond this share of a week a refit would learn too dull a site.
+# Curtailment hides sunny slots and leaves dull ones. Beyond this share of a week, a refit would learn too dull a site.
 MAX_CURTAILED_SHARE = 0.05
 
 
