@@ -29,6 +29,7 @@ class DaySums:
     """One day's `bin_sums` of each quantity, with its times moved back by `lag_seconds`."""
 
     bounds: Floats  # the day's `lag_bounds`
+    reading_seconds: int  # of its longest reading
     lag_seconds: int
     sums: dict[str, Floats]
     curtailed_share: float  # of the curve's energy
@@ -56,7 +57,8 @@ class DayReader:
     def before(self, midnight: int) -> RecentDays:
         ends = [midnight - age * DAY for age in range(climatology.DAYS)]
         days = [self._days.get(end, self._sum_day) for end in ends]
-        lags = daily_lags(np.array([day.bounds for day in days])).tolist()
+        reading_seconds = max(day.reading_seconds for day in days)
+        lags = daily_lags(np.array([day.bounds for day in days]), reading_seconds).tolist()
         for end, day, lag_seconds in zip(ends, days, lags, strict=True):
             if lag_seconds != day.lag_seconds:
                 day.sums = self._sum_day(end, lag_seconds).sums
@@ -78,6 +80,7 @@ class DayReader:
         values["power_w"] = available_power(series, values["power_w"], curve, light)
         return DaySums(
             bounds=lag_bounds(series, unstuck_power(self._site, series), curve),  # a late dawn looks like an outage
+            reading_seconds=int((series.end - series.start).max(initial=0)),
             lag_seconds=lag_seconds,
             sums={name: climatology.bin_sums(series, values[name], curves[name]) for name in self._quantities},
             curtailed_share=float(curve @ (series[CURTAILED] > 0) / max(curve.sum(), 1e-9)),

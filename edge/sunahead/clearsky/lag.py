@@ -15,8 +15,10 @@ EDGE_SHARE = 0.03
 MAX_GAP_SECONDS = HOUR
 # A day that is this much longer than the curve's has some other source, such as a battery, and bounds nothing.
 MAX_EXCESS_SECONDS = 15 * MINUTE
-# There is a lag only if two days running call for this much. Less is left to the climatology.
+# There is a lag only if two days running call for this much, and for this share of a reading's length more, since
+# long readings blur an edge. Less is left to the climatology.
 PROOF_SECONDS = 25 * MINUTE
+PROOF_SHARE_OF_READING = 0.25
 SLACK_SECONDS = 15 * MINUTE
 MIN_LAG_SECONDS = 10 * MINUTE
 # A day moves the estimate this far toward its middle, and less as cloud widens its bounds beyond the narrowest.
@@ -33,7 +35,7 @@ def lag_bounds(series: Series, power_w: Floats, curve: Floats) -> Floats:
     return np.array([least, most]) if least <= most + MAX_EXCESS_SECONDS else np.full(2, np.nan)
 
 
-def daily_lags(bounds: Floats) -> Ints:
+def daily_lags(bounds: Floats, reading_seconds: int = 0) -> Ints:
     """Return each day's lag in seconds, from `lag_bounds` of shape (days, 2). Both have the newest day first."""
     lags = np.zeros(len(bounds), dtype=np.int64)
     bounded_days = np.flatnonzero(~np.isnan(bounds[:, 0]))
@@ -44,7 +46,8 @@ def daily_lags(bounds: Floats) -> Ints:
     # Even a clear day is shorter than the curve's, as an inverter needs some light to start.
     narrowest = widths[bounded_days].min()
     least, most = least + max(narrowest, 0) / 2, most - max(narrowest, 0) / 2
-    proofs = 1 * (least[bounded_days] > PROOF_SECONDS) - (most[bounded_days] < -PROOF_SECONDS)
+    proof_seconds = PROOF_SECONDS + PROOF_SHARE_OF_READING * reading_seconds
+    proofs = 1 * (least[bounded_days] > proof_seconds) - (most[bounded_days] < -proof_seconds)
     if not (proofs[1:] * proofs[:-1] > 0).any():
         return lags
 

@@ -18,8 +18,13 @@ OUTSHINING_EVIDENCE_SECONDS = HOUR
 DISAGREEMENT = (0.15, 0.3)
 # Power that outshines the clear sky by the first of these is cloud edges. By the second, the array has grown.
 OUTSHINING = (1.25, 1.45)
-# Pairs of evidence and the least power over light that shows a repair in it. The larger a repair, the sooner it shows.
-REPAIR_SIGNS = ((2 * MINUTE, 1.5), (HOUR, 1.0))
+REPAIR_EVIDENCE_SECONDS = HOUR
+# A repair of at least this factor shows in far less evidence, but not in the dim readings that the night would keep.
+PLAIN_REPAIR = 1.5
+PLAIN_REPAIR_EVIDENCE_SECONDS = 2 * MINUTE
+DIM_SHARE = 0.05
+# A cloud's edge reaches the array and the pyranometer at different moments, so no comparison is shorter than this.
+MIN_WINDOW_SECONDS = 15 * MINUTE
 
 
 @dataclass(frozen=True)
@@ -60,8 +65,9 @@ class Witnesses:
         """Under cloud the clear sky proves nothing, but power that is over halfway back in step with the light does."""
         halfway = former_gain**0.5
         is_repaired = gain > halfway
-        for evidence_seconds, min_ratio in REPAIR_SIGNS:
-            is_repaired |= self._power_over_light(self.power_w, evidence_seconds) > max(halfway, min_ratio)
+        is_repaired |= self._power_over_light(self.power_w, REPAIR_EVIDENCE_SECONDS) > halfway
+        is_plain = self._power_over_light(self.power_w, PLAIN_REPAIR_EVIDENCE_SECONDS) > max(halfway, PLAIN_REPAIR)
+        is_repaired |= is_plain & (self.clear_w > DIM_SHARE * self.level_w)
         has_outgrown = gain > OUTSHINING[0] * former_gain
         return np.where(is_repaired & ~has_outgrown, former_gain, gain)
 
@@ -77,6 +83,7 @@ class Witnesses:
         first, second, weight = (_running_sum(watts, seconds) for watts in (first_w, second_w, weight_w))
         evidence = evidence_seconds * self.level_w
         since = np.maximum(weight.searchsorted(weight[1:] - evidence, side="right") - 1, 0)
+        since = np.minimum(since, self.series.end.searchsorted(self.series.end - MIN_WINDOW_SECONDS, side="right"))
         lacking = np.maximum(evidence - weight[1:], 1e-6 * evidence)
         return np.asarray((first[1:] - first[since] + lacking) / (second[1:] - second[since] + lacking))
 
