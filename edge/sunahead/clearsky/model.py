@@ -17,7 +17,7 @@ from sunahead.clearsky.curve import HORIZONTAL, ClearSkyCurve
 from sunahead.clearsky.days import DayReader
 from sunahead.clearsky.seasons import NO_SEASONS, Seasons
 from sunahead.clearsky.shade import NO_SHADE, ShadeMap
-from sunahead.clearsky.steps import NO_STEPS, Steps, find_steps, without_steps_in_shape
+from sunahead.clearsky.steps import NO_STEPS, Steps, find_steps, steps_in_shape
 from sunahead.solar.sun import solar_midnight
 
 CACHED_MODELS = 3
@@ -135,7 +135,9 @@ class ClearSkyTracker:
             steps = find_steps(days["power_w"], days[sensor])
             power = steps.undone(days["power_w"], steps.array_factors)
             days[sensor] = steps.undone(days[sensor], steps.sensor_factors)
-            days["power_w"] = without_steps_in_shape(power, days[sensor], midnight % DAY // climatology.BIN_SECONDS)
+            shape_factors = steps_in_shape(power, days[sensor], midnight % DAY // climatology.BIN_SECONDS)
+            days["power_w"] = replace(power, measured=power.measured * shape_factors)
+            steps = replace(steps, shape_factors=shape_factors)
 
         priors = {**base.climatologies, "power_w": base.seasons.adjusted(base.climatologies["power_w"], midnight)}
         model = replace(

@@ -5,7 +5,7 @@ changed. The sun's clear sky is the third witness: whichever of them still tops 
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,6 +24,8 @@ MIN_STEP = 0.22
 MIN_STEP_IN_CHANGES = 6.0
 # A few days may well lack a clear hour, but they can hardly outshine many. So that counts this many times as much.
 OUTSHINING_WEIGHT = 3.0
+# A loss in part of the day moves neither top. So the sensor is blamed only by a margin of this share of the step.
+BLAME_MARGIN = 0.33
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,12 @@ class Steps:
     sensor_factors: Floats  # the sensor's present gain over that day's
     is_kept: Mask  # false for a day that may hold a step
     log_ratio: float = math.nan  # the logarithm of power over light, at present
+    shape_factors: Floats = field(default_factory=lambda: np.ones((DAYS, 1)))  # from `steps_in_shape`
 
     @property
     def yield_share(self) -> float:
-        """What is left of the array's best yield."""
-        return float(self.array_factors.min())
+        """What is left of the array's best yield, in the part of the day that has lost least."""
+        return min(float((self.array_factors * self.shape_factors.max(axis=1)).min()), 1.0)
 
     def undone(self, days: BinnedDays, factors: Floats) -> BinnedDays:
         """Return the kept days, as they would be at present."""
@@ -49,7 +52,9 @@ class Steps:
 NO_STEPS = Steps(np.ones(DAYS), np.ones(DAYS), np.ones(DAYS, dtype=bool))
 
 
-def find_steps(power: BinnedDays, irradiance: BinnedDays, min_hours: float = MIN_HOURS_PER_DAY) -> Steps:
+def find_steps(
+    power: BinnedDays, irradiance: BinnedDays, min_hours: float = MIN_HOURS_PER_DAY, margin: float = BLAME_MARGIN
+) -> Steps:
     """Compare power over light on each day that has `min_hours` of usable readings with the present."""
     # Power's and light's, each over its curve. Shape (2, days, BINS).
     factors = np.nan_to_num([ratio(power.measured, power.curve), ratio(irradiance.measured, irradiance.curve)])
@@ -70,10 +75,11 @@ def find_steps(power: BinnedDays, irradiance: BinnedDays, min_hours: float = MIN
     levels = _running_median(log_ratios)
     steps = np.where(np.abs(levels[0] - levels) > threshold, levels[0] - levels, 0)
 
+    weights = _without_hours_before_step(factors, weights, steps, levels[0])
     is_array = np.zeros(len(steps), dtype=bool)
     for day in np.flatnonzero(steps):
         is_alike = (steps != 0) & (np.abs(steps - steps[day]) < threshold)
-        is_array[day] = _has_array_changed(factors, weights, steps == 0, is_alike)
+        is_array[day] = _excess_light_misfit(factors, weights, steps == 0, is_alike) < margin * abs(steps[day])
     nearest_usable = np.abs(np.arange(DAYS)[:, None] - usable_days).argmin(axis=1)
     array_factors = np.exp(steps * is_array)[nearest_usable]
     sensor_factors = np.exp(-steps * ~is_array)[nearest_usable]
@@ -87,10 +93,10 @@ def find_steps(power: BinnedDays, irradiance: BinnedDays, min_hours: float = MIN
     return Steps(array_factors, sensor_factors, is_kept, float(levels[0]))
 
 
-def without_steps_in_shape(power: BinnedDays, irradiance: BinnedDays, first_bin: int) -> BinnedDays:
-    """Undo the array's steps in each part of the day by itself, as after the loss of an east roof, or a new shadow.
+def steps_in_shape(power: BinnedDays, irradiance: BinnedDays, first_bin: int) -> Floats:
+    """Return the array's factors in each part of the day by itself, as after a lost east roof or a new shadow.
 
-    The parts have equal shares of the curve's energy. The day starts at `first_bin`.
+    The parts have equal shares of the curve's energy. The day starts at `first_bin`. Shape (days, BINS).
     """
     curve = np.roll(power.curve.sum(axis=0), -first_bin)
     share_so_far = np.nan_to_num(ratio(np.cumsum(curve) - curve / 2, curve.sum()))
@@ -98,9 +104,10 @@ def without_steps_in_shape(power: BinnedDays, irradiance: BinnedDays, first_bin:
     factors = np.empty((DAYS, BINS))
     for part in range(DAY_PARTS):
         is_inside = part_of_bin == part
-        steps = find_steps(replace(power, measured=power.measured * is_inside), irradiance, MIN_HOURS_PER_PART)
+        power_inside = replace(power, measured=power.measured * is_inside)
+        steps = find_steps(power_inside, irradiance, MIN_HOURS_PER_PART, margin=0)
         factors[:, is_inside] = steps.array_factors[:, None]
-    return replace(power, measured=power.measured * factors)
+    return factors
 
 
 def _running_median(values: Floats) -> Floats:
@@ -109,12 +116,24 @@ def _running_median(values: Floats) -> Floats:
     return np.concatenate([medians[:1], medians, medians[-1:]])
 
 
-def _has_array_changed(factors: Floats, weights: Floats, some_days: Mask, other_days: Mask) -> bool:
-    """Whether the light tops out more alike on the two sets of days than the power does."""
+def _without_hours_before_step(factors: Floats, weights: Floats, steps: Floats, level: float) -> Floats:
+    """Return the weights without the old level's half hours on the latest step's day, which would set the new top."""
+    if not steps.any():
+        return weights
+    day = np.flatnonzero(steps)[0] - 1
+    power_logs, light_logs = np.log(np.maximum(factors[:, day], 1e-9))
+    share_of_step_to_come = (level - power_logs + light_logs) / steps[day + 1]
+    weights = weights.copy()
+    weights[day, share_of_step_to_come > 0.5] = 0
+    return weights
+
+
+def _excess_light_misfit(factors: Floats, weights: Floats, some_days: Mask, other_days: Mask) -> float:
+    """Return how much more the light's top differs between the two sets of days than the power's, in logarithms."""
     few, many = sorted((some_days, other_days), key=np.count_nonzero)
     rises = np.log(_tops(factors, weights * few[:, None]) / _tops(factors, weights * many[:, None]))
     power_misfit, light_misfit = np.maximum(OUTSHINING_WEIGHT * rises, -rises)
-    return bool(light_misfit < power_misfit)
+    return float(light_misfit - power_misfit)
 
 
 def _tops(factors: Floats, weights: Floats) -> Floats:
