@@ -25,6 +25,8 @@ def test_a_model_forecasts_the_same(backtest, samples, expected, name):
     history = pd.read_csv(samples / "recent.csv.gz", dtype=str)
     if name not in ("outside-forecast", "paper"):
         history = history.drop(columns=["forecast_ghi_wm2", "forecast_temp_air_c"])
+    # It took curtailed power for a gap. Today the available power is estimated from it.
+    history.loc[history["curtailed"].astype(float) > 0, "power_w"] = None
     history.to_csv(samples / "given.csv", index=False)
     rows = [row for row in backtest(name, "given.csv") if row["issued_at"] == expected["backtest"]["issued_at"]]
     assert differences(rows, expected["models"][name]["forecasts"], tolerance=1) == []

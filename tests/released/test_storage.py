@@ -1,5 +1,8 @@
 """An agent of today, started on the storage directory that a release left."""
 
+import sqlite3
+from contextlib import closing
+
 import pytest
 
 from released.samples import agent_on, differences, rows_of, summary, use_learning
@@ -15,6 +18,9 @@ def test_it_keeps_its_model_and_its_learning_and_forecasts_the_same(samples, con
             **was,
             "forecast": {**was["forecast"], "basis": was["forecast"]["basis"] | {"outside_forecast": "stale"}},
         }
+    with closing(sqlite3.connect(samples / "storage" / "sunahead.db")) as database, database:
+        # It took curtailed power for a gap. Today the available power is estimated from it.
+        database.execute("UPDATE readings SET power_w = NULL WHERE curtailed > 0")
     with agent_on(samples, broker.port, expected["time"]) as agent:
         status, forecast = agent.wait_for("status"), agent.wait_for("forecast")
     assert differences(status, was["status"]) == []

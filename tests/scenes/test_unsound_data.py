@@ -249,5 +249,8 @@ def test_curtailed_afternoons_are_not_scored_and_raise_no_alert(site, share):
     forecaster, learner = learned(site, flagged, at(site, 5))
     _, expected = learned(site, changed(sound, is_full, power_w=np.nan), at(site, 5))
     assert learner.accuracy().at(15).slots > 0
-    assert learner.accuracy() == expected.accuracy()
+    # The forecasts differ a little, since a curtailed afternoon, unlike a gap, has an estimate in the climatology.
+    found, with_gaps = learner.accuracy(), expected.accuracy()
+    assert [each.slots for each in found.horizons] == [each.slots for each in with_gaps.horizons]
+    assert found.at(15).rmse_pct == pytest.approx(with_gaps.at(15).rmse_pct, rel=0.05)
     assert not any(alert_names(forecaster, at(site, 3, hour)) for hour in range(0, 24, 3))

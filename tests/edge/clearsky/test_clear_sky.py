@@ -46,7 +46,7 @@ def test_a_shadow_of_last_winter_is_expected_when_the_sun_returns_to_it():
 def test_a_lost_string_is_followed_in_days_with_a_pyranometer(trained, series):
     halved = changed(series, series.start >= END - 3 * DAY, power_w=series["power_w"] / 2)
     whole, half = (ClearSkyTracker(SITE, trained.model.clear_sky, each).at(END) for each in (series, halved))
-    assert (whole.yield_share, half.yield_share) == pytest.approx((1, 0.5), abs=0.06)
+    assert (whole.steps.yield_share, half.steps.yield_share) == pytest.approx((1, 0.5), abs=0.06)
     assert half.climatologies["power_w"].clear[24] == pytest.approx(
         whole.climatologies["power_w"].clear[24] / 2, rel=0.1
     )

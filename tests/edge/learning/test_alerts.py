@@ -5,6 +5,7 @@ from sunahead.base.series import Series
 from sunahead.base.times import DAY, HOUR
 from sunahead.forecast.forecaster import Forecaster
 from sunahead.learning.alerts import find_alerts
+from sunahead.learning.learner import Learner
 from support.sites import SITE, TRAINED_UNTIL, changed, without
 
 AFTERNOON = TRAINED_UNTIL + 6 * DAY + 15 * HOUR
@@ -12,6 +13,13 @@ AFTERNOON = TRAINED_UNTIL + 6 * DAY + 15 * HOUR
 
 def raised(model, series, time=AFTERNOON):
     return {alert.name: alert.text for alert in find_alerts(Forecaster(SITE, model, series), time)}
+
+
+def raised_by_learner(model, series):
+    learner = Learner(Forecaster(SITE, model, series), adapts=False)
+    while learner.is_behind(AFTERNOON):
+        learner.learn(AFTERNOON)
+    return {alert.name: alert.text for alert in learner.alerts()}
 
 
 def bright(series):
@@ -51,7 +59,7 @@ def test_no_output_needs_no_pyranometer_and_lasts_through_the_night(trained, ser
 def test_low_output_is_raised_after_two_days_unless_it_is_curtailment(trained, series):
     rows = series.start >= TRAINED_UNTIL + 4 * DAY
     halved = changed(series, rows, power_w=series["power_w"] / 2)
-    assert "of what it did" in raised(trained.model, halved)["output_low"]
-    assert not raised(
-        trained.model, Series(series.start, series.end, {**halved.columns, "curtailed": np.where(rows, 1.0, 0)})
-    )
+    assert "of what it did" in raised_by_learner(trained.model, halved)["output_low"]
+    curtailed = Series(series.start, series.end, {**halved.columns, "curtailed": np.where(rows, 1.0, 0)})
+    assert not raised(trained.model, curtailed)
+    assert not raised_by_learner(trained.model, curtailed)

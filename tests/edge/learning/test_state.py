@@ -17,9 +17,9 @@ from sunahead.models.starter import starter_model
 from sunahead_trainer.simulation.generated import with_weather_forecast
 from support.sites import SITE, START
 
-PARTS = {"accuracy", "shade", "adaptation", "weather", "day_band"}
+PARTS = {"accuracy", "step", "shade", "adaptation", "weather", "day_band"}
 END = START + 15 * DAY
-STARTER = starter_model(SITE, Timing.of(15 * MINUTE, 5 * MINUTE), ["power_w"])
+STARTER = starter_model(SITE, Timing.of(15 * MINUTE, 5 * MINUTE), ["power_w", "ghi_wm2"])
 
 
 def next_release_of(starter):
@@ -67,14 +67,14 @@ def path(original, tmp_path):
     ("changes", "kept"),
     [
         ({}, PARTS),
-        ({"model": starter_model(SITE, STARTER.timing, ["poa_wm2"])}, PARTS),
+        ({"model": starter_model(SITE, STARTER.timing, ["poa_wm2"])}, PARTS - {"step"}),
         ({"model": next_release_of(STARTER)}, PARTS - {"adaptation"}),
         ({"model": replace(STARTER, weather_stage=next_release_of(STARTER.weather_stage))}, PARTS - {"weather"}),
         ({"model": starter_model(SITE, Timing.of(30 * MINUTE, MINUTE), [])}, {"accuracy", "shade", "day_band"}),
         ({"model": replace(STARTER, id="pushed")}, set()),
         ({"site": replace(SITE, latitude=-50.33)}, set()),
     ],
-    ids=["nothing", "a pyranometer", "a new starter", "its weather stage", "other slots", "a model", "another place"],
+    ids=["nothing", "other sensors", "a new starter", "its weather stage", "other slots", "a model", "another place"],
 )
 def test_what_is_kept_after_a_change(path, series, original, changes, kept):
     assert parts_kept(resumed(path, series, **changes), original) == kept
@@ -88,7 +88,7 @@ def test_a_new_starter_learns_the_stored_days_without_counting_their_shade_twice
 
 def test_learning_that_was_switched_off_goes_on_where_it_stopped(path, series, original):
     off = learn_until(resumed(path, series, adapts=False), END + 3 * DAY)
-    assert parts_kept(off, original) == PARTS - {"accuracy"}
+    assert parts_kept(off, original) == PARTS - {"accuracy", "step"}
     save_state(path, off.state)
     assert learn_until(resumed(path, series), END + 3 * DAY).status().days == 18
 
