@@ -237,7 +237,7 @@ def test_a_days_band_is_calibrated_by_the_days_that_fall_outside_it(foretold):
     rng = np.random.default_rng(0)
 
     def factors(period):
-        noise = rng.uniform(0.4, 1.6, len(foretold))[(foretold.start - START) // period]
+        noise = rng.uniform(0.2, 1.8, len(foretold))[(foretold.start - START) // period]
         history = changed(foretold, noise > 0, forecast_ghi_wm2=noise * foretold[FORECAST_GHI])
         forecaster = Forecaster(SITE, starter_at(SITE), without(history, *FORECAST_COLUMNS[1:]))
         learner = Learner(forecaster)
