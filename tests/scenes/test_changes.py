@@ -121,6 +121,14 @@ def test_a_changed_pyranometer_is_named_and_leaves_tomorrow_alone(site, gain):
     assert (sensor, int(percent)) == ("ghi_wm2", pytest.approx(100 * gain, rel=0.1))
 
 
+@pytest.mark.parametrize(("site", "gain", "hour"), [(SITE, 0.5, 0), (PLANT, 0.5, 0), (PLANT, 0.6, 14)])
+def test_cleaning_a_pyranometer_leaves_tomorrow_alone_too(site, gain, hour):
+    sound = generated(site).between(at(site, 8), at(site, 31))
+    fouled = scaled(sound, "ghi_wm2", gain, at(site, 20), at(site, 24, hour))
+    noons = [at(site, day, 12) for day in (24, 25, 26, 27)]
+    assert tomorrows_kwh(site, fouled, noons) == pytest.approx(tomorrows_kwh(site, sound, noons), rel=0.1)
+
+
 def test_a_dull_spell_does_not_move_the_blame_from_the_sensor_to_the_array():
     faulty = scaled(generated(SITE, seed=1).between(at(SITE, 7), at(SITE, 39)), "ghi_wm2", 1.4, at(SITE, 20, 11))
     learner = Learner(forecaster_of(SITE, faulty), adapts=False)
@@ -156,7 +164,7 @@ def test_an_alert_lasts_through_a_restart_until_its_cause_is_mended(tmp_path, si
     assert not any(names_on(task, mended + day) for day in range(3, 8))
 
 
-def test_the_agent_names_a_fouled_pyranometer_in_its_status(tmp_path, broker, subscriber):
+def test_the_agent_names_a_fouled_pyranometer_in_its_status_and_its_log(tmp_path, broker, subscriber, caplog):
     now = at(SITE, 25, 1)
     fouled = scaled(generated(SITE), "ghi_wm2", 0.5, at(SITE, 20, 11))
     fouled = Series(fouled.start, fouled.end, {"power_w": fouled["power_w"], "poa_wm2": fouled["ghi_wm2"]})
@@ -172,6 +180,7 @@ def test_the_agent_names_a_fouled_pyranometer_in_its_status(tmp_path, broker, su
     alerts = {alert["name"]: alert["text"] for alert in status["alerts"]}
     assert alerts["sensor_changed"].startswith("poa_wm2 reads")
     assert "output_low" not in alerts
+    assert "alert sensor_changed: poa_wm2 reads" in caplog.text
 
 
 @pytest.mark.parametrize(

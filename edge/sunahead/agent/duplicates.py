@@ -6,7 +6,6 @@ that wrote it. One of another run proves nothing, since a restart or a broker's 
 that is alive can follow it with a later one. So an agent answers a run that it meets twice with a new status.
 """
 
-import logging
 import os
 import time
 
@@ -14,8 +13,6 @@ from sunahead.base.alert import Alert
 from sunahead.mqtt.connection import MAX_RETRY_SECONDS, BrokerConnection
 from sunahead.mqtt.message import Inbox, Message
 from sunahead.outputs.status import Status
-
-log = logging.getLogger(__name__)
 
 # Each of the two may wait for MAX_RETRY_SECONDS before it logs in again.
 GONE_SECONDS = 3 * MAX_RETRY_SECONDS
@@ -43,11 +40,7 @@ class DuplicateWatch:
         needs_answer = message is not None and self._hear(message)
         if self._rival is not None and time.monotonic() - self._heard_at > GONE_SECONDS:
             self._rival = None
-            log.info("the other agent with this site's id has gone")
-        alerts = self.alerts()
-        if alerts and not alerts_before:
-            log.error("%s: %s", alerts[0].name, alerts[0].text)
-        return needs_answer or alerts != alerts_before
+        return needs_answer or self.alerts() != alerts_before
 
     def alerts(self) -> list[Alert]:
         if self._rival is None:

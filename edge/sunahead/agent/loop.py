@@ -7,6 +7,7 @@ import logging
 from dataclasses import asdict
 
 from sunahead import __version__
+from sunahead.agent.alert_log import AlertLog
 from sunahead.agent.duplicates import DuplicateWatch
 from sunahead.agent.mismatches import ReadingMismatches
 from sunahead.base.alert import Alert
@@ -82,6 +83,7 @@ class Agent:
         self._mismatches = ReadingMismatches(site, self._store)
         self._duplicates = DuplicateWatch(site.id, config.topic("status"), connection)
         self._statuses_sent = 0
+        self._alert_log = AlertLog()
 
         self._outbox = ReadingOutbox(self._store, connection, config.topic("readings"))
         self._consumers = ConsumerPublisher(site, config.consumers, config.devices, config.average_seconds, connection)
@@ -229,6 +231,7 @@ class Agent:
             estimates = estimate_radiation(config.site, radiation_model, self._store, now)
             self._publish("radiation", payloads.radiation(config.site, radiation_model.id, now, estimates))
         status = self._status(now).with_derived_alerts(forecast.basis)
+        self._alert_log.update(status.alerts, self._clock.monotonic())
         self._publish("status", status)
         self._statuses_sent += 1
         self._consumers.publish(forecast, status)
@@ -272,8 +275,6 @@ class Agent:
     def _set_up_alerts(self, now: int) -> list[Alert]:
         texts = [*self._sources.mismatches(), *self._mismatches.find(now), self._model_mismatch]
         mismatches = [Alert("config_mismatch", text) for text in texts if text]
-        for alert in mismatches:
-            self._faults.record(alert.name, f"{alert.name}: {alert.text}")
         return [*self._duplicates.alerts(), *mismatches]
 
     def _publish(self, name: str, payload: object) -> None:

@@ -75,11 +75,15 @@ def find_steps(
     levels = _running_median(log_ratios)
     steps = np.where(np.abs(levels[0] - levels) > threshold, levels[0] - levels, 0)
 
-    weights = _without_hours_before_step(factors, weights, steps, levels[0])
+    half_hour_logs = np.subtract(*np.log(np.maximum(factors, 1e-9)))
     is_array = np.zeros(len(steps), dtype=bool)
     for day in np.flatnonzero(steps):
         is_alike = (steps != 0) & (np.abs(steps - steps[day]) < threshold)
-        is_array[day] = _excess_light_misfit(factors, weights, steps == 0, is_alike) < margin * abs(steps[day])
+        # A day may hold both levels, as when the step came at noon. Each side keeps only the half hours nearer its own.
+        is_nearer_present = (levels[0] - half_hour_logs) / steps[day] < 0.5
+        present = weights * (steps == 0)[:, None] * is_nearer_present
+        earlier = weights * is_alike[:, None] * ~is_nearer_present
+        is_array[day] = _excess_light_misfit(factors, present, earlier) < margin * abs(steps[day])
     nearest_usable = np.abs(np.arange(DAYS)[:, None] - usable_days).argmin(axis=1)
     array_factors = np.exp(steps * is_array)[nearest_usable]
     sensor_factors = np.exp(-steps * ~is_array)[nearest_usable]
@@ -116,22 +120,12 @@ def _running_median(values: Floats) -> Floats:
     return np.concatenate([medians[:1], medians, medians[-1:]])
 
 
-def _without_hours_before_step(factors: Floats, weights: Floats, steps: Floats, level: float) -> Floats:
-    """Return the weights without the old level's half hours on the latest step's day, which would set the new top."""
-    if not steps.any():
-        return weights
-    day = np.flatnonzero(steps)[0] - 1
-    power_logs, light_logs = np.log(np.maximum(factors[:, day], 1e-9))
-    share_of_step_to_come = (level - power_logs + light_logs) / steps[day + 1]
-    weights = weights.copy()
-    weights[day, share_of_step_to_come > 0.5] = 0
-    return weights
-
-
-def _excess_light_misfit(factors: Floats, weights: Floats, some_days: Mask, other_days: Mask) -> float:
-    """Return how much more the light's top differs between the two sets of days than the power's, in logarithms."""
-    few, many = sorted((some_days, other_days), key=np.count_nonzero)
-    rises = np.log(_tops(factors, weights * few[:, None]) / _tops(factors, weights * many[:, None]))
+def _excess_light_misfit(factors: Floats, some_weights: Floats, other_weights: Floats) -> float:
+    """Return how much more the light's top differs between two sets of half hours than the power's, in logarithms."""
+    few, many = sorted((some_weights, other_weights), key=np.count_nonzero)
+    if not few.any():
+        return 0.0
+    rises = np.log(_tops(factors, few) / _tops(factors, many))
     power_misfit, light_misfit = np.maximum(OUTSHINING_WEIGHT * rises, -rises)
     return float(light_misfit - power_misfit)
 

@@ -3,7 +3,7 @@
 import os
 import shutil
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -41,6 +41,7 @@ from sunahead.weather.settings import host_of
 Level = Literal["ok", "note", "WRONG"]
 
 MIN_FREE_BYTES = 50 * 1024 * 1024
+READING_ALERTS = ("config_mismatch", "no_output", "output_low", "sensor_changed", "sensor_dead", "sensor_stuck")
 LEVELS: dict[str, Level] = {"ok": "ok", "retained": "note", "busy": "note", "failed": "WRONG"}
 
 
@@ -165,7 +166,7 @@ class InstallationChecks:
         yield CheckResult("ok", f"{config.broker.address} takes messages on {config.topic('check')}")
         if (status := self._visit.status) and status.mqtt.problem:
             yield CheckResult("note", f"the running agent last reported: {printable(status.mqtt.problem)}")
-        yield from self._agent_alerts("duplicate_site", "WRONG")
+        yield from self._agent_alerts(["duplicate_site"], "WRONG")
 
     def check_weather(self) -> Iterator[CheckResult]:
         """Report what the running agent says of the weather, or else try the service that the config names."""
@@ -222,12 +223,12 @@ class InstallationChecks:
             for line in _device_report(self._config.site, device, results.get(device.name), statuses.get(device.name)):
                 yield replace(line, text=f"{device.name}: {line.text}")
         if devices:
-            yield from self._agent_alerts("config_mismatch", "note")
+            yield from self._agent_alerts(READING_ALERTS, "note")
 
-    def _agent_alerts(self, name: str, level: Level) -> Iterator[CheckResult]:
+    def _agent_alerts(self, names: Collection[str], level: Level) -> Iterator[CheckResult]:
         for alert in self._visit.status.alerts if self._visit.status else ():
-            if alert.name == name:
-                yield CheckResult(level, f"{name}, says the running agent: {printable(alert.text)}")
+            if alert.name in names:
+                yield CheckResult(level, f"{alert.name}, says the running agent: {printable(alert.text)}")
 
     @cached_property
     def _visit(self) -> BrokerVisit:

@@ -16,6 +16,6 @@ def _alert(name: str, sensor: str, run: LastRun) -> Alert:
     texts = {
         "no_output": "there is light, and the array gives nothing; look at the inverter, or for snow",
         "sensor_dead": f"{sensor} reads 0, or next to it, while the array produces; look at the sensor and its cable",
-        "sensor_stuck": f"{sensor} has been {run.level:g} for {hours}",
+        "sensor_stuck": f"{sensor} has been {run.level:g} for {hours}; restart the device that gives it",
     }
     return Alert(name, texts[name])

@@ -140,7 +140,11 @@ def test_check_leaves_a_running_agents_connection_alone(configure, command, publ
         "c": {"state": "ok", "samples": 3, "values": {"power_w": 3.2}},
     }
     publisher.publish("sunahead/roof/availability", "online", retain=True)
-    publisher.publish("sunahead/roof/status", json.dumps({"devices": statuses}), retain=True)
+    publisher.publish(
+        "sunahead/roof/status",
+        json.dumps({"devices": statuses, "alerts": [{"name": "output_low", "text": "40 %"}]}),
+        retain=True,
+    )
     with TcpDevice({1: HUAWEI}) as device:
         status, output = command("check", configure(modbus(device.url), modbus(device.url, more="unit = 2"), BARE))
         assert (status, device.connections) == (1, [])
@@ -149,6 +153,7 @@ def test_check_leaves_a_running_agents_connection_alone(configure, command, publ
         "note  devices  b: the running agent holds its port, but does not read it; reload the agent",
         "ok    devices  c: ok, says the running agent: power_w 3.2",
         "note  devices  c: 3.2 W is tiny by day for 5,000 W; if it is kW, set scale = { power_w = 1000 }",
+        "note  devices  output_low, says the running agent: 40 %",
     ]
 
 
