@@ -7,7 +7,7 @@ demo: .venv/.trainer
 	$(BIN)/sunahead-trainer demo
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile --no-loadscope-reorder
 
 # The agent's tests on the oldest numpy and on the newest Python, which must both be installed.
 OLDEST ?= python3.11

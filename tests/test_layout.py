@@ -2,6 +2,7 @@
 
 import ast
 import re
+import tomllib
 from collections import Counter
 
 import pytest
@@ -60,6 +61,12 @@ def test_physics_features_and_models_know_no_config_device_broker_or_store(layer
 def test_the_agent_does_not_import_the_trainer_or_touch_the_table_of_modules():
     assert "sunahead_trainer" not in {name[0] for name in imports_of(ROOT / "edge")}
     assert [path for path in (ROOT / "edge").rglob("*.py") if "sys.modules" in path.read_text()] == []
+
+
+def test_every_test_file_is_in_the_paths_that_are_run():
+    paths = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["pytest"]["ini_options"]["testpaths"]
+    files = [path.relative_to(ROOT) for path in (ROOT / "tests").rglob("test_*.py")]
+    assert [file for file in files if not any(file.is_relative_to(path) for path in paths)] == []
 
 
 def test_no_two_classes_share_a_name():

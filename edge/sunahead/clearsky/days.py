@@ -14,11 +14,13 @@ from sunahead.base.times import DAY
 from sunahead.clearsky import climatology
 from sunahead.clearsky.climatology import BinnedDays
 from sunahead.clearsky.curtailment import available_power
+from sunahead.clearsky.faults import Faults
 from sunahead.clearsky.lag import daily_lags, lag_bounds
 from sunahead.clearsky.quality import unstuck_power, valid_irradiance, valid_power
 from sunahead.solar.sun import UP, sun_path
 
 CACHED_DAYS = climatology.DAYS + 3
+NO_SUMS = np.zeros((3, climatology.BINS))
 
 # Gives a quantity's clear-sky curve along a `sun_path`.
 Curves = Callable[[str, Floats], Floats]
@@ -68,18 +70,23 @@ class DayReader:
 
     def _sum_day(self, end: int, lag_seconds: int = 0) -> DaySums:
         stored = self._reader.between(end - DAY, end)
+        if not len(stored):
+            return DaySums(np.full(2, np.nan), 0, 0, dict.fromkeys(self._quantities, NO_SUMS), 0.0)
         series = Series(stored.start - lag_seconds, stored.end - lag_seconds, stored.columns)
         path = sun_path(self._site, series.start, series.end)
         curves = {name: self._curves(name, path) for name in self._quantities}
         curve = curves["power_w"]
-        sensors = {name: valid_irradiance(self._site, series, name) for name in IRRADIANCES if name in curves}
-        columns = {**series.columns, **sensors, "power_w": valid_power(self._site, series)}
+        faults = Faults(self._site, series, path)
+        sensors = {name: valid_irradiance(self._site, series, name, faults) for name in IRRADIANCES if name in curves}
+        columns = {**series.columns, **sensors, "power_w": valid_power(self._site, series, faults)}
         is_day = path[UP].max(axis=0) > 0
         values = {name: np.where(is_day, np.maximum(columns.get(name, np.nan), 0), np.nan) for name in curves}
         light = next((ratio(values[name], curves[name]) for name in sensors), np.nan)
         values["power_w"] = available_power(series, values["power_w"], curve, light)
         return DaySums(
-            bounds=lag_bounds(series, unstuck_power(self._site, series), curve),  # a late dawn looks like an outage
+            bounds=lag_bounds(
+                series, unstuck_power(self._site, series, faults), curve
+            ),  # a late dawn looks like an outage
             reading_seconds=int((series.end - series.start).max(initial=0)),
             lag_seconds=lag_seconds,
             sums={name: climatology.bin_sums(series, values[name], curves[name]) for name in self._quantities},

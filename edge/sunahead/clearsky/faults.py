@@ -58,6 +58,7 @@ class Faults:
         self._cos_zenith = path[sun.UP].max(axis=0)
         self._output = series["power_w"] / site.capacity_w
         self._is_curtailed = series[CURTAILED] > 0
+        self._dead: dict[str, Runs] = {}
 
     def is_sun_above(self, elevation_deg: float) -> Mask:
         return np.asarray(self._cos_zenith > np.sin(np.radians(elevation_deg)))
@@ -65,7 +66,7 @@ class Faults:
     def stuck(self, name: str) -> Runs:
         """Return the runs in which a sensor repeats one value."""
         if name == "power_w":
-            return self._stuck_meter()
+            return self._stuck_meter
         if name in IRRADIANCES:
             return self._stuck_pyranometer(name)
         proof = spanned_seconds(self._series, name) / WEATHER_STUCK_SECONDS[name]
@@ -73,6 +74,11 @@ class Faults:
 
     def dead(self, name: str) -> Runs:
         """Return the runs in which a pyranometer reads next to nothing by day."""
+        if name not in self._dead:
+            self._dead[name] = self._dead_pyranometer(name)
+        return self._dead[name]
+
+    def _dead_pyranometer(self, name: str) -> Runs:
         light_wm2 = self._series[name]
         level = self._daylight_level(light_wm2, FLOATING_WM2)
         is_dark = level == 0
@@ -120,9 +126,10 @@ class Faults:
     @cached_property
     def _witness_output(self) -> Floats:
         """The array's share of its capacity, where it says something of the light."""
-        is_telling = (self._output >= OUTAGE_SHARE_OF_CAPACITY) & ~self._stuck_meter().is_known_faulty()
+        is_telling = (self._output >= OUTAGE_SHARE_OF_CAPACITY) & ~self._stuck_meter.is_known_faulty()
         return held(self._series, np.where(is_telling, self._output, np.nan))
 
+    @cached_property
     def _stuck_meter(self) -> Runs:
         is_free = (self._output < CLIPPING_SHARE_OF_CAPACITY) & ~self._is_curtailed
         is_idle = self._output < OUTAGE_SHARE_OF_CAPACITY

@@ -1,4 +1,7 @@
-"""Quality filters for readings that are physically possible, but say nothing about the sky."""
+"""Quality filters for readings that are physically possible, but say nothing about the sky.
+
+A caller of several filters can save time by handing each the `Faults` of the series.
+"""
 
 import numpy as np
 
@@ -28,9 +31,9 @@ def daylight_values(site: Site, series: Series, quantity: str, path: Floats) -> 
     return np.where(faults.is_sun_above(0), np.maximum(values, 0), np.nan)
 
 
-def valid_power(site: Site, series: Series) -> Floats:
+def valid_power(site: Site, series: Series, faults: Faults | None = None) -> Floats:
     """Return power in W, with NaN for curtailment, outages, snow and stuck values. The solar days must be finished."""
-    faults = Faults(site, series)
+    faults = faults or Faults(site, series)
     is_invalid = series[CURTAILED] > 0
     is_invalid |= faults.stuck("power_w").is_faulty()
     is_invalid |= faults.outage().is_faulty()
@@ -38,16 +41,17 @@ def valid_power(site: Site, series: Series) -> Floats:
     return np.where(is_invalid, np.nan, series["power_w"])
 
 
-def valid_irradiance(site: Site, series: Series, name: str) -> Floats:
+def valid_irradiance(site: Site, series: Series, name: str, faults: Faults | None = None) -> Floats:
     """Return irradiance in W/m2, with NaN where the pyranometer is stuck or dead. The solar days must be finished."""
-    faults = Faults(site, series)
+    faults = faults or Faults(site, series)
     is_invalid = faults.stuck(name).is_faulty() | faults.dead(name).is_faulty()
     return np.where(is_invalid, np.nan, series[name])
 
 
-def unstuck_power(site: Site, series: Series) -> Floats:
+def unstuck_power(site: Site, series: Series, faults: Faults | None = None) -> Floats:
     """Return the power that the array gave in W, with NaN from the first row of a stuck value."""
-    is_stuck = Faults(site, series).stuck("power_w").is_faulty()
+    faults = faults or Faults(site, series)
+    is_stuck = faults.stuck("power_w").is_faulty()
     return np.where(is_stuck, np.nan, series["power_w"])
 
 

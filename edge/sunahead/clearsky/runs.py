@@ -52,6 +52,8 @@ class Runs:
 
     def is_faulty(self) -> Mask:
         """Return the rows of each doubted run, from its first. This looks ahead, so it is not for model inputs."""
+        if not self.doubt.any():
+            return np.zeros(len(self.series), dtype=bool)
         rows, run = self._numbered()
         run_doubt = np.bincount(run, self.doubt[rows])
         return self._mask(rows[run_doubt[run] >= ENOUGH])

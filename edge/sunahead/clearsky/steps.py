@@ -59,6 +59,8 @@ def find_steps(
     # Power's and light's, each over its curve. Shape (2, days, BINS).
     factors = np.nan_to_num([ratio(power.measured, power.curve), ratio(irradiance.measured, irradiance.curve)])
     is_paired = (irradiance.curve > MIN_CLEAR_KW_M2 * irradiance.hours) & (factors > 0).all(axis=0)
+    if np.count_nonzero(is_paired.any(axis=1)) < MIN_DAYS:
+        return NO_STEPS
     tops = _tops(factors, power.curve * is_paired)
     is_usable = is_paired & (factors > MIN_INDEX * tops[:, None, None]).any(axis=0)
     usable_hours = (np.minimum(power.hours, irradiance.hours) * is_usable).sum(axis=1)
@@ -132,5 +134,6 @@ def _excess_light_misfit(factors: Floats, some_weights: Floats, other_weights: F
 
 def _tops(factors: Floats, weights: Floats) -> Floats:
     """Return the upper decile of power's factors and of light's, with weights of shape (days, BINS)."""
-    columns = factors.reshape(2, -1).T
-    return upper_quantile(columns, np.broadcast_to(weights.reshape(-1, 1), columns.shape))
+    is_weighted = weights > 0
+    columns = factors[:, is_weighted].T
+    return upper_quantile(columns, np.broadcast_to(weights[is_weighted][:, None], columns.shape))

@@ -47,7 +47,8 @@ class Adaptation:
     def _score_trial(self, part: LearnedPart, day: StageDay) -> None:
         """Score the refitted and the base consequents on a day that neither has seen."""
         refitted = refit.apply(part, self._base_anchors, self._refittable)
-        errors = np.array([day.watts(anchors)[0] - day.measured_w for anchors in (refitted, self._base_anchors)])
+        powers_w = [day.watts(anchors, with_band=False)[0] for anchors in (refitted, self._base_anchors)]
+        errors = np.array(powers_w) - day.measured_w
         is_judged = day.rows.horizon_minutes <= self._settings.trial_horizon_minutes
         squared_errors = (errors / day.site.capacity_w) ** 2 @ is_judged
         part["trial"][:] = 0.5 ** (1 / TRIAL_HALF_LIFE_DAYS) * part["trial"] + squared_errors

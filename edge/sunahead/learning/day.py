@@ -89,9 +89,9 @@ class StageDay:
             share_of_full_day=day.share_of_full_day,
         )
 
-    def watts(self, anchors: Sequence[Anchor]) -> Floats:
+    def watts(self, anchors: Sequence[Anchor], with_band: bool = True) -> Floats:
         """Power, P10 and P90 by the stage with these anchors."""
-        predicted = predict_between(anchors, self.inputs, self.rows.lead_minutes)
+        predicted = predict_between(anchors, self.inputs, self.rows.lead_minutes, with_band)
         return to_watts(self.site, predicted + self.offset, self.unit_w)
 
 

@@ -42,14 +42,19 @@ def anchor_weights(anchors: Sequence[Anchor], lead_minutes: Floats) -> Floats:
     return np.asarray(np.maximum(1 - np.abs(row_positions - anchor_positions[:, None]), 0))
 
 
-def predict_between(anchors: Sequence[Anchor], scaled_inputs: Floats, lead_minutes: Floats) -> Floats:
-    """Return the prediction, P10 and P90, interpolated between the anchors around each lead. Shape (3, rows)."""
+def predict_between(
+    anchors: Sequence[Anchor], scaled_inputs: Floats, lead_minutes: Floats, with_band: bool = True
+) -> Floats:
+    """Return the prediction, P10 and P90, interpolated between the anchors around each lead. Shape (3, rows).
+
+    Without the band, which takes most of the time, all three rows are the prediction.
+    """
     outputs = np.zeros((3, len(scaled_inputs)))
     for anchor, weights in zip(anchors, anchor_weights(anchors, lead_minutes), strict=True):
         rows = weights > 0
         if rows.any():
             inputs = scaled_inputs[rows]
             prediction = anchor.predictor.predict(inputs)
-            bounds = prediction + anchor.band.offsets(prediction, inputs)
+            bounds = prediction + (anchor.band.offsets(prediction, inputs) if with_band else np.zeros((2, 1)))
             outputs[:, rows] += weights[rows] * np.vstack([prediction, bounds])
     return outputs
