@@ -98,6 +98,14 @@ def test_near_slots_follow_a_repair_at_once_and_the_level_returns(site, share, d
     assert_follows_repair(site, sound, share, at(site, 40 - days, 11), at(site, 40, 9))
 
 
+@pytest.mark.parametrize(("site", "share"), [(SITE, 0.3), (PLANT, 0.65)], ids=["roof", "plant"])
+def test_near_slots_follow_a_repair_of_a_loss_that_is_older_than_the_climatology(site, share):
+    repaired_at = at(site, 40, 9)
+    faulty = scaled(without(generated(site, seed=2), *IRRADIANCES), "power_w", share, 0, repaired_at)
+    forecast_w, measured_w = forecast_and_measured_w(site, faulty, repaired_at + HOUR, at(site, 41), horizon_minutes=15)
+    assert 0.9 <= forecast_w.sum() / measured_w.sum() <= 1.1
+
+
 def test_a_repair_in_las_vegas_is_followed():
     folder = reference_site("las-vegas")
     site = load_config(folder / "site.toml").site

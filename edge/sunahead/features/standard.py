@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from sunahead.base.numeric import Floats, Ints
+from sunahead.base.numeric import Floats, Ints, fill_missing, ratio
 from sunahead.base.times import DAY
 from sunahead.clearsky import climatology
 from sunahead.features import station
@@ -36,15 +36,18 @@ SKY_NAMES = (
     "cloudless_then",  # the index in that slot on recent cloudless days
     "diffuse_shift",  # the change, from now to then, in the log of overcast power over clear-sky power
 )
-# No model is fitted on this one. It is how far a low index looks like the array's own and not the sky's, from 0 to 1:
-# because the light is higher, or because it is as steady as under a clear sky.
-OWN_LOSS = "own_loss"
+# No model is fitted on these two. The first is how far the index looks like the array's own level and not the sky's,
+# from 0 to 1: it is below the light's, low but as steady as under a clear sky, or higher than any sky gives.
+OWN_LEVEL = "own_level"
+METER_INDEX = "index_meter"  # the mean index over the last slot, without a cap
+# The weight rises from 0 to 1 between these indexes, held for two slots.
+HIGH_INDEXES = (1.15, 1.35)
 # Steadiness falls from 1 to 0 between these mean changes of the index from slot to slot, as shares of the index.
 STEADY_CHANGES = (0.03, 0.08)
 # It counts more and more between these two indexes, and between these cosines of the zenith angle.
 LOW_INDEXES = (0.7, 0.85)
 BRIGHT_SUN = (0.15, 0.3)
-SENSORS: dict[str, str | None] = dict.fromkeys((*SKY_NAMES, OWN_LOSS))
+SENSORS: dict[str, str | None] = dict.fromkeys((*SKY_NAMES, OWN_LEVEL, METER_INDEX))
 NAMES = (*SKY_NAMES, *station.SENSORS)  # the inputs of a default model
 
 
@@ -59,7 +62,7 @@ def compute(context: IssueContext, slots: Slots, wanted: Collection[str]) -> dic
         "usual_now": climatology.interpolate(power_climatology.usual, last_start, now),
         "cloudless_now": climatology.interpolate(power_climatology.cloudless, last_start, now),
     }
-    by_issue[OWN_LOSS] *= np.interp(by_issue["sun_now"], BRIGHT_SUN, (0, 1))
+    by_issue[OWN_LEVEL] *= np.interp(by_issue["sun_now"], BRIGHT_SUN, (0, 1))
     overcast_now = _log_overcast_ratio(context, last_start, now, last_path)
     overcast_then = _log_overcast_ratio(context, slots.start, slots.end, slots.lagged_path)
     return {name: values[slots.issue] for name, values in by_issue.items()} | {
@@ -105,8 +108,13 @@ def _index_inputs(context: IssueContext) -> dict[str, Floats]:
     variance = squared_index.mean(now, 2 * step, means["index_2"] ** 2) - means["index_2"] ** 2
     changes = np.abs(np.diff(by_slot[:4], axis=0)).mean(axis=0) / np.maximum(means["index_4"], 0.01)
     steadily_low = np.interp(changes, STEADY_CHANGES, (1, 0)) * np.interp(means["index_4"], LOW_INDEXES, (1, 0))
+    uncapped = IndexWindows(context, fill_missing(ratio(context.power_w, context.clear_w), context.index))
+    meter_index = uncapped.mean(now, step, means["index_2"])
+    too_high = np.interp(np.minimum(meter_index, uncapped.mean(now, 2 * step, means["index_4"])), HIGH_INDEXES, (0, 1))
+    shortfall = context.at_issue(context.verdicts.shortfall, default=0)
     return means | {
-        OWN_LOSS: np.maximum(steadily_low, context.at_issue(context.verdicts.shortfall, default=0)),
+        OWN_LEVEL: np.max([steadily_low, too_high, shortfall], axis=0),
+        METER_INDEX: meter_index,
         "index_last": by_reading[0],
         "spread": np.abs(np.diff(by_slot[:6], axis=0)).mean(axis=0),
         "flicker": np.sqrt(np.maximum(variance, 0) + 1e-4),

@@ -7,18 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunahead.base.numeric import Floats
+from sunahead.base.numeric import Floats, Mask
 from sunahead.base.series import Series
 from sunahead.base.times import HOUR, MINUTE
 
 # Evidence is energy, given as the time in which the noon sun yields it, so that dim hours decide little.
 AGREEMENT_EVIDENCE_SECONDS = 30 * MINUTE
-OUTSHINING_EVIDENCE_SECONDS = HOUR
 # Light is believed less and less between these two differences from power, in their logarithms.
 DISAGREEMENT = (0.15, 0.3)
-# Power that outshines the clear sky by the first of these is cloud edges. By the second, the array has grown.
-OUTSHINING = (1.25, 1.45)
 REPAIR_EVIDENCE_SECONDS = HOUR
+# Cloud edges can raise an hour's clear-sky index to this.
+MAX_SKY_INDEX = 1.3
 # A repair of at least this factor shows in far less evidence, but not in the dim readings that the night would keep.
 PLAIN_REPAIR = 1.5
 PLAIN_REPAIR_EVIDENCE_SECONDS = 2 * MINUTE
@@ -31,7 +30,7 @@ MIN_WINDOW_SECONDS = 15 * MINUTE
 class Verdicts:
     """What the readings so far say of the array and of the pyranometer."""
 
-    gain: Floats  # how many times its clear sky the array has been shown to give: 1, unless it has been repaired
+    gain: Floats  # the factor on the clear sky: 1, unless the array is back at its former yield
     light_trust: Floats  # from 0 to 1. Whichever of the two has changed, it is the power that is forecast
     shortfall: Floats  # the share of power that is lacking for a light that is not trusted
 
@@ -48,28 +47,22 @@ class Witnesses:
 
     def verdicts(self, yield_share: float) -> Verdicts:
         """`yield_share` is what the clear sky has left of the array's best recent yield."""
-        gain = self._outshining_gain()
+        gain = np.ones(len(self.series))
         if yield_share < 1:
-            gain = self._gain_of_repair(gain, 1 / yield_share)
+            gain[self._is_repaired(1 / yield_share)] = 1 / yield_share
         agreement = self._power_over_light(self.power_w / gain, AGREEMENT_EVIDENCE_SECONDS)
         trust = np.interp(np.abs(np.log(np.maximum(agreement, 1e-9))), DISAGREEMENT, (1, 0))
         return Verdicts(gain, trust, shortfall=(1 - trust) * np.maximum(1 - agreement, 0))
 
-    def _outshining_gain(self) -> Floats:
-        weight_w = np.where(np.isnan(self.power_w), np.nan, self.clear_w)
-        index = self._recent_ratio(self.power_w, self.clear_w, weight_w, OUTSHINING_EVIDENCE_SECONDS)
-        top = np.maximum(np.maximum.accumulate(index), 1)
-        return np.asarray(top ** np.interp(top, OUTSHINING, (0, 1)))
-
-    def _gain_of_repair(self, gain: Floats, former_gain: float) -> Floats:
-        """Under cloud the clear sky proves nothing, but power that is over halfway back in step with the light does."""
+    def _is_repaired(self, former_gain: float) -> Mask:
+        """Whether power is over halfway back in step with the light, or as far above the clear sky."""
         halfway = former_gain**0.5
-        is_repaired = gain > halfway
-        is_repaired |= self._power_over_light(self.power_w, REPAIR_EVIDENCE_SECONDS) > halfway
+        weight_w = np.where(np.isnan(self.power_w), np.nan, self.clear_w)
+        index = self._recent_ratio(self.power_w, self.clear_w, weight_w, REPAIR_EVIDENCE_SECONDS)
+        outshines = np.maximum.accumulate(index) > max(halfway, MAX_SKY_INDEX)
+        is_in_step = self._power_over_light(self.power_w, REPAIR_EVIDENCE_SECONDS) > halfway
         is_plain = self._power_over_light(self.power_w, PLAIN_REPAIR_EVIDENCE_SECONDS) > max(halfway, PLAIN_REPAIR)
-        is_repaired |= is_plain & (self.clear_w > DIM_SHARE * self.level_w)
-        has_outgrown = gain > OUTSHINING[0] * former_gain
-        return np.where(is_repaired & ~has_outgrown, former_gain, gain)
+        return np.asarray(outshines | is_in_step | (is_plain & (self.clear_w > DIM_SHARE * self.level_w)))
 
     def _power_over_light(self, power_w: Floats, evidence_seconds: float) -> Floats:
         return self._recent_ratio(power_w, self.light_w, np.maximum(power_w, self.light_w), evidence_seconds)

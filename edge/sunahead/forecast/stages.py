@@ -14,7 +14,7 @@ import numpy as np
 from sunahead.base.numeric import Floats, Mask
 from sunahead.base.site import Site
 from sunahead.features.inputs import FeatureRows
-from sunahead.features.standard import OWN_LOSS
+from sunahead.features.standard import METER_INDEX, OWN_LEVEL
 from sunahead.features.weather.inputs import TRUST
 from sunahead.models.model import DAY_MINUTES, Model
 from sunahead.models.weather_stage import takeover
@@ -25,13 +25,13 @@ READINGS_FADE_MINUTES = DAY_MINUTES
 WEATHER_FADE_MINUTES = 9 * DAY_MINUTES
 # How much wider the band is once the readings have faded.
 FADED_WIDENING = 0.1
-# For about this lead, the meter overrules the model where the array seems to have lost output.
-METER_MINUTES = 120
+# For about this lead, the meter overrules the model where the array seems to be at another level.
+METER_MINUTES = 180
 
 
 def inputs_of(model: Model) -> tuple[str, ...]:
     """The names of the input columns that `forecast_watts` needs."""
-    names = [*model.inputs, *((OWN_LOSS, "index_1") if model.unit_w is None else ())]
+    names = [*model.inputs, *((OWN_LEVEL, METER_INDEX) if model.unit_w is None else ())]
     if model.weather_stage:
         names += [*model.weather_stage.inputs, TRUST, "usual_then"]
     return tuple(dict.fromkeys(names))
@@ -71,9 +71,9 @@ def to_watts(site: Site, predicted: Floats, unit_w: Floats | float) -> Floats:
 
 
 def _held_to_meter(predicted: Floats, rows: FeatureRows) -> Floats:
-    """A model expects a low index to rise, as cloud clears. The array's own loss does not."""
-    weight = rows.column(OWN_LOSS) * np.exp(-((rows.lead_minutes / METER_MINUTES) ** 2))
-    return np.asarray(predicted + weight * (rows.column("index_1") - predicted[0]))
+    """A model expects an odd index to return to the usual, as the sky changes. The array's own level does not."""
+    weight = rows.column(OWN_LEVEL) * np.exp(-((rows.lead_minutes / METER_MINUTES) ** 2))
+    return np.asarray(predicted + weight * (rows.column(METER_INDEX) - predicted[0]))
 
 
 def _faded_to_usual(local: Floats, rows: FeatureRows) -> Floats:

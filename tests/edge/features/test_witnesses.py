@@ -30,7 +30,7 @@ def test_nothing_is_concluded_without_a_disagreement(accounts_w):
 
 @pytest.mark.parametrize("row_seconds", [MINUTE, HOUR])
 def test_a_repair_shows_in_sunshine_or_against_the_light(row_seconds):
-    assert verdicts_on(2000, np.nan, row_seconds=row_seconds).gain[-1] == pytest.approx(2)
+    assert verdicts_on(2000, np.nan, yield_share=0.5, row_seconds=row_seconds).gain[-1] == pytest.approx(2)
     under_cloud = verdicts_on(600, 300, yield_share=0.5, row_seconds=row_seconds)
     assert (under_cloud.gain[-1], under_cloud.light_trust[-1]) == (2, 1)
 
@@ -42,4 +42,4 @@ def test_light_that_disagrees_with_power_is_not_trusted():
 
 
 def test_a_battery_at_dusk_is_no_repair():
-    assert verdicts_on(300, np.nan, clear_w=20, hours=1).gain[-1] == pytest.approx(1, abs=0.1)
+    assert verdicts_on(300, np.nan, clear_w=20, yield_share=0.5, hours=1).gain[-1] == 1
