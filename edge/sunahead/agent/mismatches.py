@@ -7,14 +7,13 @@ from sunahead.base.quantities import CURTAILED
 from sunahead.base.series import Series, SeriesReader
 from sunahead.base.site import Site
 from sunahead.base.times import DAY, HOUR, floor
+from sunahead.clearsky.faults import OUTAGE_SHARE_OF_CAPACITY
 from sunahead.solar import sun
 from sunahead.sources.averaging import STANDBY_SHARE
 
 WINDOW_SECONDS = 2 * DAY
 # Evidence that is spread over this long comes from more than one day or night.
 TWO_DAYS_APART_SECONDS = 18 * HOUR
-# Kilowatts that are read as watts stay below this share of the capacity, and any real production is above it.
-IDLE_SHARE = 0.002
 MIN_CORRELATION_WITH_SUN = 0.5
 SNOW_DAYS = 60
 # Snow does not lie for days in air this warm or, without a thermometer, under a sun that gets this high.
@@ -61,7 +60,7 @@ class ReadingMismatches:
 
     def _judge_size(self, series: Series, peak_w: float, now: int) -> None:
         capacity_w = self._site.capacity_w
-        if peak_w >= IDLE_SHARE * capacity_w:
+        if peak_w >= OUTAGE_SHARE_OF_CAPACITY * capacity_w:  # kilowatts that are read as watts stay below it
             self._has_produced = True
             self._size = None
             return
@@ -80,7 +79,7 @@ class ReadingMismatches:
         if is_thaw:
             return False
         if self._has_produced is None:
-            idle_w = IDLE_SHARE * self._site.capacity_w
+            idle_w = OUTAGE_SHARE_OF_CAPACITY * self._site.capacity_w
             ends = range(now, now - SNOW_DAYS * DAY, -DAY)  # a day at a time, to spare memory
             self._has_produced = any(_peak_w(self._readings.between(end - DAY, end)) >= idle_w for end in ends)
         return self._has_produced
@@ -158,7 +157,7 @@ def _is_frozen(series: Series) -> Mask:
 
 def _count_short_days(site: Site, series: Series) -> int:
     """Count the spells of production that both fade in and fade out under a high sun."""
-    is_active = (series["power_w"] >= IDLE_SHARE * site.capacity_w) | (series[CURTAILED] > 0)
+    is_active = (series["power_w"] >= OUTAGE_SHARE_OF_CAPACITY * site.capacity_w) | (series[CURTAILED] > 0)
     rows = np.flatnonzero(is_active)
     if not len(rows):
         return 0

@@ -17,7 +17,7 @@ from sunahead.clearsky.curtailment import available_power
 from sunahead.clearsky.faults import Faults
 from sunahead.clearsky.lag import daily_lags, lag_bounds
 from sunahead.clearsky.quality import unstuck_power, valid_irradiance, valid_power
-from sunahead.solar.sun import UP, sun_path
+from sunahead.solar.sun import sun_path
 
 CACHED_DAYS = climatology.DAYS + 3
 NO_SUMS = np.zeros((3, climatology.BINS))
@@ -79,14 +79,14 @@ class DayReader:
         faults = Faults(self._site, series, path)
         sensors = {name: valid_irradiance(self._site, series, name, faults) for name in IRRADIANCES if name in curves}
         columns = {**series.columns, **sensors, "power_w": valid_power(self._site, series, faults)}
-        is_day = path[UP].max(axis=0) > 0
+        is_day = faults.is_sun_above(0)
         values = {name: np.where(is_day, np.maximum(columns.get(name, np.nan), 0), np.nan) for name in curves}
         light = next((ratio(values[name], curves[name]) for name in sensors), np.nan)
         values["power_w"] = available_power(series, values["power_w"], curve, light)
+        # The lag is not taken from valid power, in which a late dawn is left out as an outage.
+        given_w = unstuck_power(self._site, series, faults)
         return DaySums(
-            bounds=lag_bounds(
-                series, unstuck_power(self._site, series, faults), curve
-            ),  # a late dawn looks like an outage
+            bounds=lag_bounds(series, given_w, curve),
             reading_seconds=int((series.end - series.start).max(initial=0)),
             lag_seconds=lag_seconds,
             sums={name: climatology.bin_sums(series, values[name], curves[name]) for name in self._quantities},

@@ -10,8 +10,7 @@ from sunahead.base.quantities import CURTAILED, IRRADIANCES
 from sunahead.base.series import Series
 from sunahead.base.site import Site
 from sunahead.base.times import DAY
-from sunahead.clearsky.faults import FULL_SUN_WM2, Faults
-from sunahead.clearsky.faults import OUTAGE_SHARE_OF_CAPACITY as OUTAGE_SHARE_OF_CAPACITY
+from sunahead.clearsky.faults import FULL_SUN_WM2, OUTAGE_SHARE_OF_CAPACITY, Faults
 from sunahead.clearsky.runs import SOUND, is_repeat
 from sunahead.solar import sun
 

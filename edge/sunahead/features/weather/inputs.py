@@ -13,8 +13,8 @@ from sunahead.base.quantities import FORECAST_GHI
 from sunahead.base.series import WindowMeans
 from sunahead.base.times import DAY, HOUR
 from sunahead.clearsky import climatology
+from sunahead.clearsky.faults import OUTAGE_SHARE_OF_CAPACITY
 from sunahead.clearsky.model import ClearSkyModel
-from sunahead.clearsky.quality import OUTAGE_SHARE_OF_CAPACITY
 from sunahead.features.context import DIM_SHARE_OF_PEAK, MAX_READING_AGE_SECONDS, IssueContext, Slots
 from sunahead.features.weather.physical import PhysicalForecast
 from sunahead.features.weather.response import WeatherResponse, is_comparable
