@@ -243,9 +243,27 @@ def test_power_that_runs_late_or_early_is_followed_in_days(site, hours, drift_da
     assert not result.p90_w[is_night].any()
 
 
+@pytest.mark.parametrize(("site", "share"), [(SITE, 0.35), (PLANT, 0.6)], ids=["roof", "plant"])
+def test_a_forecast_from_the_weather_follows_a_loss_too(site, share):
+    sound = with_weather_forecast(site, generated(site).between(at(site, 0), at(site, 48)))
+    faulty = scaled(sound, "power_w", share, at(site, 28))
+    evenings = [at(site, day, 20) for day in (31, 33, 36, 45)]
+    assert np.divide(tomorrows_kwh(site, faulty, evenings), tomorrows_kwh(site, sound, evenings)) == pytest.approx(
+        share, rel=0.1
+    )
+
+
+@pytest.mark.parametrize(("site", "hours"), [(SITE, 2), (PLANT, -1.5)], ids=["roof", "plant"])
+def test_a_forecast_from_the_weather_follows_the_lag_too(site, hours):
+    sound = with_weather_forecast(site, generated(site).between(at(site, 14), at(site, 40)))
+    late = delayed(sound, hours * HOUR * (sound.start >= at(site, 28)))
+    assert rmse_at_24_hours(site, late, 35, 40) < 1.15 * rmse_at_24_hours(site, sound, 35, 40)
+
+
+@pytest.mark.parametrize("has_weather", [False, True], ids=["local", "weather"])
 @pytest.mark.parametrize(("site", "share", "until_hour"), [(SITE, 0.3, 11), (PLANT, 0.5, 12)], ids=["roof", "plant"])
-def test_a_lost_morning_is_followed_in_days(site, share, until_hour):
-    sound = generated(site)
+def test_a_lost_morning_is_followed_in_days(site, share, until_hour, has_weather):
+    sound = with_weather_forecast(site, generated(site)) if has_weather else generated(site)
     is_lost = (sound.start >= at(site, 28)) & ((sound.start - at(site, 0)) % DAY < until_hour * HOUR)
     shaded = changed(sound, is_lost, power_w=share * sound["power_w"])
 

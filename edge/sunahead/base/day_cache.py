@@ -14,12 +14,15 @@ class DayCache(Generic[T]):
 
     def __init__(self, size: int) -> None:
         self._size = size
-        self._values: dict[int, T] = {}
+        self._values: dict[int, tuple[tuple[object, ...], T]] = {}
 
-    def get(self, time: int, compute: Callable[[int], T]) -> T:
+    def get(self, time: int, compute: Callable[..., T], *arguments: object) -> T:
+        """Return `compute(time, *arguments)`. It is computed again if the arguments have changed."""
+        if time in self._values and self._values[time][0] != arguments:
+            del self._values[time]
         if time not in self._values:
             if len(self._values) >= self._size:
                 farthest = max(self._values, key=lambda other: abs(other - time))
                 del self._values[farthest]
-            self._values[time] = compute(time)
-        return self._values[time]
+            self._values[time] = (arguments, compute(time, *arguments))
+        return self._values[time][1]

@@ -39,10 +39,10 @@ class DaySums:
 
 @dataclass(frozen=True)
 class RecentDays:
-    """The days of a climatology, with the lag of the latest and how much of each was curtailed."""
+    """The days of a climatology, with the lag of each and how much of it was curtailed."""
 
     binned: dict[str, BinnedDays]
-    lag_seconds: int
+    lags: tuple[int, ...]
     curtailed_shares: Floats
 
 
@@ -66,7 +66,7 @@ class DayReader:
                 day.sums = self._sum_day(end, lag_seconds).sums
                 day.lag_seconds = lag_seconds
         binned = {name: BinnedDays(*np.stack([day.sums[name] for day in days], axis=1)) for name in self._quantities}
-        return RecentDays(binned, lags[0], np.array([day.curtailed_share for day in days]))
+        return RecentDays(binned, tuple(lags), np.array([day.curtailed_share for day in days]))
 
     def _sum_day(self, end: int, lag_seconds: int = 0) -> DaySums:
         stored = self._reader.between(end - DAY, end)

@@ -50,8 +50,13 @@ class ClearSkyModel:
     is_metered: bool = False  # whether power is known to be measured, before any reading has come
     # The rest is what `ClearSkyTracker` has found in the last four weeks.
     steps: Steps = NO_STEPS
-    lag_seconds: int = 0  # how far the site's days are behind the sun
+    lags: tuple[int, ...] = (0,) * climatology.DAYS  # each day's lag in seconds, newest first
     curtailed_share: float = 0.0  # of the last week's clear-sky energy
+
+    @property
+    def lag_seconds(self) -> int:
+        """How far the site's days are behind the sun at present."""
+        return self.lags[0]
 
     @property
     def level_w(self) -> float:
@@ -144,7 +149,7 @@ class ClearSkyTracker:
             base,
             climatologies={name: prior.updated(days[name], base.prior_days) for name, prior in priors.items()},
             steps=steps,
-            lag_seconds=recent.lag_seconds,
+            lags=recent.lags,
             curtailed_share=float(recent.curtailed_shares[:CURTAILMENT_DAYS].mean()),
         )
         return model, shade[0]

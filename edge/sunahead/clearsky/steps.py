@@ -39,9 +39,14 @@ class Steps:
     shape_factors: Floats = field(default_factory=lambda: np.ones((DAYS, 1)))  # from `steps_in_shape`
 
     @property
+    def bin_factors(self) -> Floats:
+        """The array's present yield over each day's, in level and in shape. It broadcasts to (days, BINS)."""
+        return self.array_factors[:, None] * self.shape_factors
+
+    @property
     def yield_share(self) -> float:
         """What is left of the array's best yield, in the part of the day that has lost least."""
-        return min(float((self.array_factors * self.shape_factors.max(axis=1)).min()), 1.0)
+        return min(float(self.bin_factors.max(axis=1).min()), 1.0)
 
     def undone(self, days: BinnedDays, factors: Floats) -> BinnedDays:
         """Return the kept days, as they would be at present."""

@@ -22,12 +22,13 @@ from sunahead.solar.sun import solar_midnight
 
 NAMES = (
     "physical_then",  # the physical model's power, scaled to the site, over the site's clear-sky power
-    "physical_scale",  # the logarithm of that scale
+    "physical_scale",  # the logarithm of that scale, apart from any known loss of the array
     "physical_miss",  # how far the last 24 hours were above the scaled physical model, as a clear-sky index
     "weather_index",  # the weather index around 2 hours
     "weather_slot",  # the weather index in the slot, minus that
     "weather_hours",  # the weather index around 4 hours, minus that around 2
     "weather_day",  # the weather index around 7 hours, minus that around 4
+    "weather_brightest",  # its highest hour within 3 hours, since a service may mistime a gap in the clouds
     "weather_unrest",  # the square root of the weather index's mean change from hour to hour, around 4 hours
     "weather_now",  # the weather index at the latest daylight reading
     "weather_direct",  # the direct share of the light, minus what is usual for so much light
@@ -52,6 +53,7 @@ FIRST_TRUST = 0.7
 FULL_TRUST_HOURS = 60.0
 MISS_PRIOR_HOURS = 2.0
 WIDEST_HOURS = 7
+NEARBY_HOURS = (-3, -2, -1, 0, 1, 2, 3)
 MAX_WEATHER_INDEX = 1.5
 MAX_PHYSICAL_INDEX = 5.0
 DIM_INDEX = 0.7
@@ -60,10 +62,11 @@ DIM_INDEX = 0.7
 def compute(context: IssueContext, slots: Slots, wanted: Collection[str]) -> dict[str, Floats]:
     after = int(context.issued[0]) - max(DAY, MAX_READING_AGE_SECONDS) - 2 * HOUR
     until = int(slots.end.max(initial=context.issued[-1])) + WIDEST_HOURS * HOUR
-    weather = context.weather.between(after - HOUR, until + 3 * HOUR)
+    lag_seconds = context.clear_sky.lag_seconds
+    weather = context.weather.between(after - lag_seconds - HOUR, until - lag_seconds + 3 * HOUR)
     if np.isnan(weather[FORECAST_GHI]).all():
         return {name: np.full(len(slots.end), np.nan) for name in SENSORS}
-    forecast = PhysicalForecast(context.site, context.base_model, weather, after, until)
+    forecast = PhysicalForecast(context.site, context.base_model, weather, after, until, lag_seconds)
     response = context.response
     return (
         _power_inputs(context, slots, forecast, response)
@@ -97,13 +100,15 @@ def _power_inputs(
     measured_wh, physical_wh, nominal_wh = (window.total(day_ago, context.issued) / HOUR for window in windows)
     miss = (measured_wh / scale - physical_wh) / (nominal_wh + MISS_PRIOR_HOURS * level_w)
 
-    physical_w = np.minimum(forecast.power_over(slots.start, slots.end, slots.path), capacity_w)
-    scaled_w = physical_w * scale[slots.issue] * climatology.interpolate(response.shape, slots.start, slots.end)
+    physical_w = np.minimum(forecast.power_over(slots.start, slots.end, slots.lagged_path), capacity_w)
+    lag_seconds = context.clear_sky.lag_seconds
+    shape = climatology.interpolate(response.shape, slots.start - lag_seconds, slots.end - lag_seconds)
+    scaled_w = physical_w * scale[slots.issue] * shape
     clear_w = context.clear_power_w(slots)
     index = np.minimum(scaled_w, capacity_w) / np.where(clear_w > 0, clear_w, 1)  # at night, 0 or NaN
     return {
         "physical_then": np.minimum(index, MAX_PHYSICAL_INDEX),
-        "physical_scale": np.log(scale).clip(-1, 1)[slots.issue],
+        "physical_scale": np.log(scale / response.yield_share).clip(-1, 1)[slots.issue],
         "physical_miss": miss.clip(-0.5, 0.5)[slots.issue],
         TRUST: _trust(context.base_model, hours)[slots.issue],
     }
@@ -140,6 +145,7 @@ def _index_inputs(
         "weather_slot": forecast.at(then, hourly - near),
         "weather_hours": forecast.at(then, wider - near),
         "weather_day": forecast.at(then, widest - wider),
+        "weather_brightest": np.max([forecast.at(then + hours * HOUR, hourly) for hours in NEARBY_HOURS], axis=0),
         "weather_unrest": forecast.at(then, np.sqrt(unrest)),
         "weather_now": forecast.at(now - HOUR / 2, hourly),
     }

@@ -32,14 +32,16 @@ class PhysicalForecast:
     """A weather forecast and its power over the whole hours from `after` to `until`. Arrays have a value an hour.
 
     `nominal_w` is the base model's clear sky at one level all day, and `power_w` is NaN where nothing is forecast.
-    Neither is yet limited by the inverter.
+    Neither is yet limited by the inverter. Times are as the site's readings have them: `lag_seconds` after the sun.
     """
 
-    def __init__(self, site: Site, base_model: ClearSkyModel, weather: Series, after: int, until: int) -> None:
+    def __init__(
+        self, site: Site, base_model: ClearSkyModel, weather: Series, after: int, until: int, lag_seconds: int
+    ) -> None:
         self._weather = weather
         self._base_model = base_model
-        self._start = np.arange(floor(after, HOUR), until, HOUR, dtype=np.int64)
-        self._middle = self._start + HOUR / 2
+        self._start = np.arange(floor(after - lag_seconds, HOUR), until - lag_seconds, HOUR, dtype=np.int64)
+        self._middle = self._start + HOUR / 2 + lag_seconds
         path = sun.sun_path(site, self._start, self._start + HOUR)
         self.nominal_w = self.nominal_over(path)
 
@@ -69,7 +71,7 @@ class PhysicalForecast:
         return self._base_model.nominal_level_w * self._base_model.curve.means_over(path)
 
     def covers(self, times: Floats) -> Mask:
-        hour = ((times - self._start[0]) // HOUR).astype(np.intp)
+        hour = ((times - self._middle[0] + HOUR / 2) // HOUR).astype(np.intp)
         return np.asarray(~np.isnan(self.power_w[hour]))
 
     def at(self, times: Floats, hourly_values: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sunahead.base.day_cache import DayCache
 from sunahead.base.numeric import Floats, Mask, ratio
-from sunahead.base.series import SeriesReader
+from sunahead.base.series import Series, SeriesReader
 from sunahead.base.site import Site
 from sunahead.base.times import DAY
 from sunahead.clearsky import climatology
@@ -41,8 +41,9 @@ class WeatherResponse:
     # The weighted energy of those days, with the prior. The first over the second scales the physical model.
     measured_wh: float
     physical_wh: float
+    yield_share: float  # the factor in that scale which is owed to a known loss of the array
     clear_sky_scale: float  # the day's clear-sky energy over its nominal energy: the scale if the service has no bias
-    shape: Floats  # each UTC half hour's scale over the whole day's
+    shape: Floats  # each UTC half hour's scale over the whole day's, without the lag
     clear_level: float  # the upper decile of the physical model's power over its nominal power
     usual: dict[str, float]  # the daylight mean of each of the `USUAL_COLUMNS`, or NaN
     hours: float  # the evidence, in hours of clear-sky power at noon
@@ -65,10 +66,10 @@ class ResponseTracker:
         return self._last[1]
 
     def _response(self, midnight: int, clear_sky: ClearSkyModel) -> WeatherResponse:
-        days = [self._day_sums.get(midnight - age * DAY, self._sum_day) for age in range(climatology.DAYS)]
+        days = [self._day_sums.get(midnight - age * DAY, self._sum_day, lag) for age, lag in enumerate(clear_sky.lags)]
         # Each of these has the shape (days, BINS).
         (measured, physical, _), (_, nominal, _), *usual_sums = np.moveaxis(np.array(days), 0, 2)
-        measured = measured * clear_sky.steps.array_factors[:, None]
+        measured = measured * clear_sky.steps.bin_factors
         level_w = self._base_model.nominal_level_w
         decay = climatology.decay(climatology.DAYS, HALF_LIFE_DAYS) * clear_sky.steps.is_kept
         clear_sky_scale, clear_sky_shape = self._clear_over_nominal(midnight, clear_sky)
@@ -79,6 +80,9 @@ class ResponseTracker:
         measured_wh = float((decay @ measured).sum()) + prior_wh * prior_scale
         physical_wh = float((decay @ physical).sum()) + prior_wh
         scale = measured_wh / physical_wh
+        shares_left = np.minimum(clear_sky.steps.bin_factors.min(axis=0), 1)
+        lost_wh = float((decay @ measured * (1 / shares_left - 1)).sum())
+        yield_share = measured_wh / (measured_wh + lost_wh)
         shape_prior_wh = SHAPE_PRIOR_HOURS * level_w * scale
         measured_by_bin = _blurred(decay @ measured) + shape_prior_wh * clear_sky_shape
         shape = measured_by_bin / (_blurred(decay @ physical) * scale + shape_prior_wh)
@@ -92,28 +96,30 @@ class ResponseTracker:
         levels = np.nan_to_num(ratio(physical, nominal)).reshape(-1, 1)
         (upper_level,) = climatology.upper_quantile(levels, (usual_decay[:, None] * nominal).reshape(-1, 1))
         clear_level = 1 + min(hours / CLEAR_PRIOR_HOURS, 1) * (float(upper_level) - 1)
-        return WeatherResponse(measured_wh, physical_wh, clear_sky_scale, shape, clear_level, usual, hours)
+        return WeatherResponse(measured_wh, physical_wh, yield_share, clear_sky_scale, shape, clear_level, usual, hours)
 
     def _clear_over_nominal(self, midnight: int, clear_sky: ClearSkyModel) -> tuple[float, Floats]:
         """Return that ratio for the whole day, and each half hour's over the day's. They hold season and shade."""
         middles = climatology.bin_times(np.array([midnight]))[0]
         curve = clear_sky.curve.means_over(sun_path(self._site, middles, middles)) + TWILIGHT_CURVE
-        clear_w = np.minimum(curve * clear_sky.climatologies["power_w"].clear, self._site.capacity_w)
+        factor = clear_sky.climatologies["power_w"].later_by(-clear_sky.lag_seconds).clear
+        clear_w = np.minimum(curve * factor, self._site.capacity_w)
         nominal_w = np.minimum(curve * self._base_model.nominal_level_w, self._site.capacity_w)
         scale = float(clear_w.sum() / nominal_w.sum())
         return scale, clear_w / nominal_w / scale
 
-    def _sum_day(self, end: int) -> Floats:
+    def _sum_day(self, end: int, lag_seconds: int) -> Floats:
         """Return the `bin_sums` of measured against physical power, of that against nominal, and of the usual columns.
 
         All cover the same readings: those in daylight that can be paired with their weather forecast.
         """
-        series = self._reader.between(end - DAY, end)
-        if not len(series):
+        stored = self._reader.between(end - DAY, end)
+        if not len(stored):
             return np.zeros((2 + len(USUAL_COLUMNS), 3, climatology.BINS))
+        forecast = PhysicalForecast(self._site, self._base_model, stored, int(stored.start.min()), end, lag_seconds)
+        series = Series(stored.start - lag_seconds, stored.end - lag_seconds, stored.columns)
         path = sun_path(self._site, series.start, series.end)
-        forecast = PhysicalForecast(self._site, self._base_model, series, int(series.start.min()), end)
-        physical_w = np.minimum(forecast.power_over(series.start, series.end, path), self._site.capacity_w)
+        physical_w = np.minimum(forecast.power_over(stored.start, stored.end, path), self._site.capacity_w)
         nominal_w = np.minimum(forecast.nominal_over(path), self._site.capacity_w)
         measured_w = available_power(series, np.maximum(valid_power(self._site, series), 0), nominal_w, light=np.nan)
         is_paired = is_comparable(measured_w, physical_w, nominal_w)
