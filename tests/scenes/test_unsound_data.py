@@ -10,6 +10,7 @@ import pytest
 from sunahead.base.series import Series
 from sunahead.base.site import Site
 from sunahead.base.times import DAY, HOUR, MINUTE, from_iso
+from sunahead.clearsky.faults import Faults
 from sunahead.clearsky.quality import daylight_values, valid_irradiance, valid_power
 from sunahead.features.context import Timing
 from sunahead.forecast.forecaster import Forecaster
@@ -135,7 +136,7 @@ def test_inputs_believe_clipping_and_an_outage_and_never_look_ahead(site):
 
     def inputs(until, name="power_w"):
         known = series.between(0, until)
-        return daylight_values(site, known, name, sun.sun_path(site, known.start, known.end))
+        return daylight_values(known, name, Faults(site, known))
 
     power_w = inputs(at(site, 4))
     is_day = sun.elevation_deg(site, series.start) > sun.LOW_DEG

@@ -8,6 +8,7 @@ from sunahead.base.series import Series, SeriesReader
 from sunahead.base.site import Site
 from sunahead.base.times import DAY, HOUR, floor
 from sunahead.clearsky.faults import OUTAGE_SHARE_OF_CAPACITY
+from sunahead.clearsky.runs import Runs, spanned_seconds
 from sunahead.solar import sun
 from sunahead.sources.averaging import STANDBY_SHARE
 
@@ -144,15 +145,9 @@ def _produces_at_night(site: Site, series: Series, clock_errors_hours: tuple[flo
 
 def _is_frozen(series: Series) -> Mask:
     """Where power keeps one value for long. The window may cut the first and the last such run short."""
-    rows = np.flatnonzero(~np.isnan(series["power_w"]))
-    is_change = np.diff(series["power_w"][rows], prepend=np.nan) != 0
-    run = np.cumsum(is_change) - 1
-    first_rows = rows[is_change]
-    last_rows = rows[np.append(is_change[1:], True)]
-    run_seconds = series.end[last_rows] - series.start[first_rows]
-    is_frozen = np.zeros(len(series), dtype=bool)
-    is_frozen[rows] = (run_seconds[run] >= FROZEN_SECONDS) | (run == 0) | (run == run[-1])
-    return is_frozen
+    doubt = spanned_seconds(series, "power_w") / FROZEN_SECONDS
+    doubt[np.flatnonzero(doubt)[[0, -1]]] = 1
+    return Runs(series, series["power_w"], doubt, proof=doubt).is_faulty()
 
 
 def _count_short_days(site: Site, series: Series) -> int:

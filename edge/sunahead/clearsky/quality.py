@@ -19,12 +19,11 @@ SNOW_C = 3.0
 SNOW_SHARE_OF_EXPECTED = 0.15
 
 
-def daylight_values(site: Site, series: Series, quantity: str, path: Floats) -> Floats:
+def daylight_values(series: Series, quantity: str, faults: Faults) -> Floats:
     """Return power or irradiance, with NaN at night and once the sensor is known to be stuck or dead.
 
     No row depends on a later one, so these may be model inputs. An outage's 0 W and clipping are believed.
     """
-    faults = Faults(site, series, path)
     is_sensor = quantity in ("power_w", *IRRADIANCES)
     values = faults.believed(quantity) if is_sensor else series[quantity]
     return np.where(faults.is_sun_above(0), np.maximum(values, 0), np.nan)

@@ -9,12 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sunahead.base.numeric import Floats, Ints, fill_missing, ratio
+from sunahead.base.numeric import Floats, Ints, Mask, fill_missing, ratio
 from sunahead.base.quantities import CURTAILED, IRRADIANCES
 from sunahead.base.series import Series, SeriesReader, WindowMeans
 from sunahead.base.site import Site
 from sunahead.base.times import DAY, HOUR, MINUTE, STEP_MINUTES
 from sunahead.clearsky import climatology
+from sunahead.clearsky.faults import Faults
 from sunahead.clearsky.model import ClearSkyModel, ClearSkyTracker
 from sunahead.clearsky.quality import daylight_values
 from sunahead.features.papers.downsampled import DownsampledHistory
@@ -54,6 +55,10 @@ class Slots:
     end: Ints
     path: Floats  # the `sun_path`
     lagged_path: Floats  # the same, as the site's days follow it
+
+    def __getitem__(self, chosen: Mask) -> "Slots":
+        paths = (self.path[..., chosen], self.lagged_path[..., chosen])
+        return Slots(self.issue[chosen], self.start[chosen], self.end[chosen], *paths)
 
 
 class FeatureCache:
@@ -100,7 +105,8 @@ class IssueContext:
         self._downsampled = cache.downsampled
         self._responses = cache.responses
         self._daylight_values: dict[str, Floats] = {}
-        self._path, curves = cache.sun_paths.over(self.series, self.clear_sky.lag_seconds)
+        path, curves = cache.sun_paths.over(self.series, self.clear_sky.lag_seconds)
+        self.faults = Faults(self.site, self.series, path)
 
         # These have one value for each row of `series`. Without power, the index comes from irradiance.
         self.clear_w = curves["power_w"] * self._clear_factor("power_w")
@@ -160,7 +166,7 @@ class IssueContext:
         if quantity not in ("power_w", *IRRADIANCES):
             return self.series[quantity]
         if quantity not in self._daylight_values:
-            self._daylight_values[quantity] = daylight_values(self.site, self.series, quantity, self._path)
+            self._daylight_values[quantity] = daylight_values(self.series, quantity, self.faults)
         return self._daylight_values[quantity]
 
 

@@ -37,7 +37,7 @@ SKY_NAMES = (
     "diffuse_shift",  # the change, from now to then, in the log of overcast power over clear-sky power
 )
 # No model is fitted on these two. The first is how far the index looks like the array's own level and not the sky's,
-# from 0 to 1: it is below the light's, low but as steady as under a clear sky, or higher than any sky gives.
+# from 0 to 1: it is below the light's, higher than any sky gives, or low but steady with no light to explain that.
 OWN_LEVEL = "own_level"
 METER_INDEX = "index_meter"  # the mean index over the last slot, without a cap
 # The weight rises from 0 to 1 between these indexes, held for two slots.
@@ -108,6 +108,7 @@ def _index_inputs(context: IssueContext) -> dict[str, Floats]:
     variance = squared_index.mean(now, 2 * step, means["index_2"] ** 2) - means["index_2"] ** 2
     changes = np.abs(np.diff(by_slot[:4], axis=0)).mean(axis=0) / np.maximum(means["index_4"], 0.01)
     steadily_low = np.interp(changes, STEADY_CHANGES, (1, 0)) * np.interp(means["index_4"], LOW_INDEXES, (1, 0))
+    steadily_low *= 1 - context.at_issue(context.verdicts.light_support, default=0)
     uncapped = IndexWindows(context, fill_missing(ratio(context.power_w, context.clear_w), context.index))
     meter_index = uncapped.mean(now, step, means["index_2"])
     too_high = np.interp(np.minimum(meter_index, uncapped.mean(now, 2 * step, means["index_4"])), HIGH_INDEXES, (0, 1))

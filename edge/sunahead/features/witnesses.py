@@ -10,6 +10,7 @@ import numpy as np
 from sunahead.base.numeric import Floats, Mask
 from sunahead.base.series import Series
 from sunahead.base.times import HOUR, MINUTE
+from sunahead.clearsky.runs import held
 
 # Evidence is energy, given as the time in which the noon sun yields it, so that dim hours decide little.
 AGREEMENT_EVIDENCE_SECONDS = 30 * MINUTE
@@ -32,6 +33,7 @@ class Verdicts:
 
     gain: Floats  # the factor on the clear sky: 1, unless the array is back at its former yield
     light_trust: Floats  # from 0 to 1. Whichever of the two has changed, it is the power that is forecast
+    light_support: Floats  # the same, but 0 where there is no light to compare
     shortfall: Floats  # the share of power that is lacking for a light that is not trusted
 
 
@@ -52,7 +54,8 @@ class Witnesses:
             gain[self._is_repaired(1 / yield_share)] = 1 / yield_share
         agreement = self._power_over_light(self.power_w / gain, AGREEMENT_EVIDENCE_SECONDS)
         trust = np.interp(np.abs(np.log(np.maximum(agreement, 1e-9))), DISAGREEMENT, (1, 0))
-        return Verdicts(gain, trust, shortfall=(1 - trust) * np.maximum(1 - agreement, 0))
+        support = trust * ~np.isnan(held(self.series, self.light_w))
+        return Verdicts(gain, trust, support, shortfall=(1 - trust) * np.maximum(1 - agreement, 0))
 
     def _is_repaired(self, former_gain: float) -> Mask:
         """Whether power is over halfway back in step with the light, or as far above the clear sky."""

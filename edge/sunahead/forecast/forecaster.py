@@ -93,11 +93,10 @@ class Forecaster:
         end = start + step_seconds
 
         context = IssueContext(self.cache, np.array([time], dtype=np.int64))
-        path = sun.sun_path(self.site, start, end)
-        is_computed = path[sun.UP].max(axis=0) > 0  # the night is 0 W
+        all_slots = context.slots(np.zeros_like(start), start, end)
+        is_computed = all_slots.path[sun.UP].max(axis=0) > 0  # the night is 0 W
         is_computed[0] = True  # so that there is a row for the basis, even in the polar night
-        slots = context.slots(np.zeros_like(start[is_computed]), start[is_computed], end[is_computed])
-        rows = feature_rows(context, slots, inputs_of(self.model))
+        rows = feature_rows(context, all_slots[is_computed], inputs_of(self.model))
         coming_w = np.zeros((3, len(start)))
         coming_w[:, is_computed] = forecast_watts(self.site, self.model, rows)
         power_w, p10_w, p90_w = coming_w
@@ -138,7 +137,7 @@ class Forecaster:
         A gap takes the scaled physical model's power where the weather forecast covers it, and else the usual power.
         The readings of a stuck meter are a gap.
         """
-        power_w = np.maximum(unstuck_power(self.site, context.series), 0)
+        power_w = np.maximum(unstuck_power(self.site, context.series, context.faults), 0)
         measured_w = WindowMeans(context.series, power_w).mean(start, end)
         slots = context.slots(np.zeros_like(start), start, end)
         clear_w = context.clear_power_w(slots)

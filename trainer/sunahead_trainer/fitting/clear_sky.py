@@ -13,6 +13,7 @@ from sunahead.base.times import DAY, MINUTE
 from sunahead.clearsky import shade
 from sunahead.clearsky.climatology import DAYS, Climatology, bin_times
 from sunahead.clearsky.curve import ClearSkyCurve
+from sunahead.clearsky.faults import Faults
 from sunahead.clearsky.model import ClearSkyModel, ClearSkyTracker
 from sunahead.clearsky.quality import daylight_values, valid_irradiance, valid_power
 from sunahead.clearsky.seasons import NO_SEASONS, Seasons, day_of_year
@@ -40,13 +41,15 @@ MIN_SEASON_DAYS = 10
 def fit_clear_sky(site: Site, history: Series) -> ClearSkyModel:
     """Fit the curve and the shade map, with flat climatologies for power and for at most one irradiance sensor."""
     path = sun_path(site, history.start, history.end)
-    irradiances = {name: valid_irradiance(site, history, name) for name in IRRADIANCES}
-    valid = Series(history.start, history.end, {"power_w": valid_power(site, history), **irradiances})
+    faults = Faults(site, history, path)
+    irradiances = {name: valid_irradiance(site, history, name, faults) for name in IRRADIANCES}
+    valid = Series(history.start, history.end, {"power_w": valid_power(site, history, faults), **irradiances})
     if not (valid["power_w"] > 0).any():
         raise UnfitHistoryError(
             "all of its power is curtailed, stuck or far too low for the irradiance; check the columns"
         )
-    values = {name: daylight_values(site, valid, name, path) for name in ("power_w", *IRRADIANCES)}
+    faults = Faults(site, valid, path)
+    values = {name: daylight_values(valid, name, faults) for name in ("power_w", *IRRADIANCES)}
     clear_sky = ClearSkyModel(_fit_curve(site, history, values["power_w"]), {})
 
     counts = {name: int((column > 0).sum()) for name, column in values.items()}

@@ -12,6 +12,7 @@ from sunahead.base.quantities import physical_ranges
 from sunahead.base.series import Series
 from sunahead.base.site import Site
 from sunahead.base.times import DAY, MINUTE, from_iso, iso
+from sunahead.clearsky.faults import Faults
 from sunahead.clearsky.quality import daylight_values
 from sunahead.forecast.radiation import day_temperatures
 from sunahead.models.daily import TEMPERATURES
@@ -119,7 +120,7 @@ def _sum_by_day(site: Site, series: Series) -> DailyTable:
     while midnight < series.end[-1]:
         next_midnight = site.local_midnight(midnight, 1)
         day = series.between(midnight, next_midnight)
-        irradiance = daylight_values(site, day, "ghi_wm2", sun.sun_path(site, day.start, day.end))
+        irradiance = daylight_values(day, "ghi_wm2", Faults(site, day))
         seconds = np.where(np.isnan(irradiance), 0, day.end - day.start)
         daylight_seconds = MINUTE * (sun.elevation_deg(site, np.arange(midnight, next_midnight, MINUTE)) > 0).sum()
         is_measured = seconds.sum() >= MEASURED_DAYLIGHT_SHARE * daylight_seconds

@@ -8,6 +8,7 @@ from sunahead.base.quantities import IRRADIANCES, QUANTITIES
 from sunahead.base.series import Series, SeriesReader
 from sunahead.base.site import Site
 from sunahead.base.times import DAY, MINUTE
+from sunahead.clearsky.faults import Faults
 from sunahead.clearsky.quality import daylight_values
 from sunahead.solar import sun
 
@@ -39,12 +40,11 @@ class DownsampledHistory:
 
     def _read(self, after: int, until: int) -> Series:
         series = self._reader.between(after, until)
-        path = sun.sun_path(self._site, series.start, series.end)
-        is_night = path[sun.UP].max(axis=0) <= 0
+        faults = Faults(self._site, series)
         direction = np.radians(series["wind_direction_deg"])
         columns = {**series.columns, "wind_east": np.sin(direction), "wind_north": np.cos(direction)}
         for name in ZERO_AT_NIGHT:
-            columns[name] = np.where(is_night, 0, daylight_values(self._site, series, name, path))
+            columns[name] = np.where(faults.is_sun_above(0), daylight_values(series, name, faults), 0)
         return Series(series.start, series.end, columns)
 
     def _downsample_day(self, end: int) -> Series:
