@@ -13,7 +13,7 @@ import numpy as np
 
 from sunahead.base.numeric import Floats, Ints, fill_missing
 from sunahead.base.quantities import FORECAST_GHI
-from sunahead.base.series import SeriesReader, WindowMeans
+from sunahead.base.series import OverlapMeans, SeriesReader
 from sunahead.base.site import Site
 from sunahead.base.times import DAY, HOUR, MINUTE, floor
 from sunahead.clearsky import climatology
@@ -136,10 +136,10 @@ class Forecaster:
         """Power in slots that are over: as measured, and as rows of power, P10 and P90 with the gaps filled.
 
         A gap takes the scaled physical model's power where the weather forecast covers it, and else the usual power.
-        The readings of a stuck meter are a gap.
+        A reading counts in every slot that it covers. The readings of a stuck meter are a gap.
         """
         power_w = np.maximum(unstuck_power(self.site, context.series), 0)
-        measured_w = WindowMeans(context.series, power_w).mean(start, end)
+        measured_w = OverlapMeans(context.series, power_w, min_coverage=0)(start, end)
         slots = context.slots(np.zeros_like(start), start, end)
         clear_w = context.clear_power_w(slots)
         index = climatology.interpolate(context.clear_sky.climatologies["power_w"].usual, start, end)
