@@ -72,7 +72,8 @@ class Agent:
 
         self._sources = SourceSet(site, config.devices, config.average_seconds, clock.now(), connection)
         self._store = Store(site, config.storage, config.average_seconds, LOOK_BACK_SECONDS + HOUR, self._clock_state)
-        self._weather = WeatherCache(config.storage.directory)
+        self._store_revision = self._store.revision
+        self._weather = WeatherCache(config.storage.directory, self._clock_state.trusted)
         self._weather_inbox = connection.inbox(config.topic(WEATHER_TOPIC))
         self._fetcher = WeatherFetcher(site, self._weather, config.storage.directory, self._wakeup.set)
         self._fetcher.configure(config.weather, config.forecast_days)
@@ -121,11 +122,12 @@ class Agent:
         self._follow_clock()
         self._follow_sensors()
         self._outbox.send_unsent(self._sources.quantities)
-        self._store.update(now, monotonic)  # commits and prunes, when due
+        self._store.update(now, monotonic)  # commits when due, and does a batch of upkeep
+        self._follow_store()
         self._consumers.update(monotonic, reading)  # Home Assistant's measured values
 
         self._update_weather(int(now), monotonic)
-        if self._has_published and self._learning.learn_next_day(int(now)):  # the first forecast goes before that
+        if self._may_learn and self._learning.learn_next_day(int(now)):
             self.publish_soon()
         if self._duplicates.update():
             self.publish_soon()
@@ -141,7 +143,7 @@ class Agent:
         seconds = min(max_seconds, MAX_WAIT_SECONDS, until_forecast, until_sources)
         if self._outbox.is_draining:
             seconds = min(seconds, DRAINING_WAIT_SECONDS)
-        if self._learning.is_behind(int(now)):
+        if self._store.is_rewriting or self._learning.is_behind(int(now)):
             seconds = 0
         return self._clock.wait([*self._sources.open_ports, self._wakeup], seconds)
 
@@ -155,6 +157,17 @@ class Agent:
         self._connection.publish(availability(self._config, online=False))
         self._wakeup.close()
 
+    @property
+    def _may_learn(self) -> bool:
+        """The first forecast goes before any learning. A day is learned only once, so all its rows must be in place."""
+        return self._has_published and not self._store.is_rewriting
+
+    def _follow_store(self) -> None:
+        if self._store.revision != self._store_revision:
+            self._store_revision = self._store.revision
+            self._sensors |= self._stored_extras()
+            self.configure(self._config, self._models)  # what the forecaster has cached of past days is out of date
+
     def _follow_clock(self) -> None:
         clock_state = self._clock.clock_state()
         step_seconds = clock_state.offset - self._clock_state.offset
@@ -164,6 +177,7 @@ class Agent:
         if has_stepped or clock_state.trusted != self._clock_state.trusted:
             self._clock_state = clock_state
             self._store.redate_unsynced(clock_state)
+            self._weather.follow_clock(round(step_seconds), clock_state.trusted)
             self.configure(self._config, self._models)  # what the forecaster has cached of past days may have moved
 
     def _stored_extras(self) -> set[str]:
@@ -204,7 +218,8 @@ class Agent:
         message = self._weather_inbox.take()
         if message and (self._weather.receive(message.payload, now) or self._weather.status().problem):
             self.publish_soon()
-        self._weather.update(now, monotonic)
+        if self._weather.update(now, monotonic):
+            self.publish_soon()
         if self._fetcher.update(now):
             self.publish_soon()
 

@@ -117,7 +117,7 @@ class SimulatedClock:
             if not self._answered:
                 self._socket.sendall(b"\n")
                 self._answered = True
-            if select.select([self._socket], [], [], 0.5)[0]:
+            if select.select([self._socket], [], [], 0.5 if seconds > 0 else 0.01)[0]:
                 self._now = self._receive_time()
                 self._answered = False
         except (OSError, ValueError):

@@ -16,12 +16,14 @@ class Reading:
     """The mean of each quantity from `start` to `end`. A quantity that was not measured is absent.
 
     `night_zero` means that the power is 0 W because the clock said that the sun was down, not because it was measured.
+    `missed_seconds` is how much of the interval the agent was not running for.
     """
 
     start: int
     end: int
     values: Mapping[str, float]
     night_zero: bool = False
+    missed_seconds: int = 0
 
     def row(self) -> tuple[float | None, ...]:
         """The reading as (start, end, *COLUMNS), with None for a missing value."""
@@ -47,7 +49,7 @@ class Series:
             _, first_rows = np.unique(ends, return_index=True)
             table = table.take(first_rows, axis=1)
         start, end, *columns = table
-        return cls(start.astype(np.int64), end.astype(np.int64), dict(zip(COLUMNS, columns, strict=True)))
+        return cls(*_apart(start.astype(np.int64), end.astype(np.int64)), dict(zip(COLUMNS, columns, strict=True)))
 
     def joined(self, readings: Sequence[Reading]) -> "Series":
         """This series with more readings, except those that end when one of its own does."""
@@ -59,7 +61,8 @@ class Series:
         order = np.argsort(end, kind="stable")
         rows = order[np.append(True, np.diff(end[order]) > 0)]
         # A column at a time, since a copy of the whole table would raise the agent's peak memory.
-        return Series(start[rows], end[rows], {name: np.append(self[name], added[name])[rows] for name in COLUMNS})
+        columns = {name: np.append(self[name], added[name])[rows] for name in COLUMNS}
+        return Series(*_apart(start[rows], end[rows]), columns)
 
     def __len__(self) -> int:
         return len(self.start)
@@ -79,6 +82,11 @@ class Series:
         """The readings with after < end <= until, as a view."""
         rows = slice(*np.searchsorted(self.end, [after, until], side="right"))
         return Series(self.start[rows], self.end[rows], {name: values[rows] for name, values in self.columns.items()})
+
+
+def _apart(start: Ints, end: Ints) -> tuple[Ints, Ints]:
+    """The intervals, each cut to begin no sooner than the last one ends. They overlap where their length changed."""
+    return np.maximum(start, np.append(start[:1], end[:-1])), end
 
 
 class SeriesReader(Protocol):
@@ -119,7 +127,7 @@ class WindowMeans:
 class OverlapMeans:
     """Means of one column over time windows, in which a reading counts by the seconds that it overlaps each.
 
-    A reading can reach past a window's end, so this is for targets and weather forecasts, never for measured inputs.
+    A reading can reach past a window's end, so this is for energy, targets and weather, never for measured inputs.
     A window's mean is NaN unless at least `min_coverage` of it has values.
     """
 

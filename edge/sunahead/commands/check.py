@@ -31,7 +31,10 @@ from sunahead.protocols.modbus.sunspec.protocol import AC_WITH_BATTERY
 from sunahead.solar import sun
 from sunahead.sources.device import Device
 from sunahead.sources.status import DeviceStatus
-from sunahead.storage.database import FILE_NAME, Database
+from sunahead.storage.database import Database
+from sunahead.storage.salvage import salvages_in
+from sunahead.storage.schema import FILE_NAME
+from sunahead.storage.upkeep import MIN_SALVAGE_FREE_BYTES
 from sunahead.updates.model_store import ModelStore
 from sunahead.weather.open_meteo import fetch_forecast
 from sunahead.weather.payload import with_irradiance
@@ -148,8 +151,9 @@ class InstallationChecks:
             with closing(Database(directory, read_only=True)) as database:
                 database.verify()
                 yield CheckResult("ok", f"the database is sound; {database.count_unsent():,} readings wait to be sent")
-        for folder in sorted(directory.glob("damaged-*")):
-            yield CheckResult("note", f"{folder} holds a damaged database that was set aside")
+        for salvage in salvages_in(directory):
+            status = salvage.status(is_running=free >= MIN_SALVAGE_FREE_BYTES)
+            yield CheckResult("note", replace(status, folder=str(salvage.folder)).text)
 
     def check_clock(self) -> Iterator[CheckResult]:
         clock = SystemClock()

@@ -3,13 +3,13 @@
 import os
 import sys
 from argparse import Namespace
-from contextlib import closing
 
 from sunahead.base.errors import InputError, SunaheadError
 from sunahead.base.files import atomic_write, check_output
 from sunahead.config.file import load_config
-from sunahead.storage.database import FILE_NAME, Database
 from sunahead.storage.export import write_history
+from sunahead.storage.rescue import readable_database
+from sunahead.storage.schema import FILE_NAME
 
 
 def run(arguments: Namespace) -> None:
@@ -18,7 +18,7 @@ def run(arguments: Namespace) -> None:
     if not os.access(path, os.R_OK):
         raise InputError(f"{path}: is absent or not yours to read; run the agent first, or run this with sudo")
     check_output(arguments.out, config.path, config.model_path, config.radiation_model_path, path)
-    with closing(Database(config.storage.directory, read_only=True)) as database:
+    with readable_database(config.site, config.storage.directory) as database:
         quantities = database.quantities()
         if not quantities:
             raise SunaheadError(f"{path}: holds no readings yet; the agent stores them every few minutes")

@@ -29,7 +29,7 @@ class ReadingOutbox:
     def is_draining(self) -> bool:
         """Whether readings wait, and the broker is taking them."""
         is_taken = self._connection.online.is_set() and not self._connection.refuses(self._topic)
-        return bool(self._store.unsent) and is_taken
+        return bool(self._store.unsent) and is_taken and not self._store.is_rewriting
 
     def send_unsent(self, quantities: Sequence[str]) -> None:
         while self._is_first_delivered():

@@ -20,7 +20,9 @@ from sunahead.mqtt.connection import BrokerConnection
 from sunahead.mqtt.message import Message
 from sunahead.mqtt.settings import SiteTopics
 from sunahead.outputs import payloads
+from sunahead.storage.errors import DamagedDatabaseError
 from sunahead.storage.store import Store
+from sunahead.storage.stored_reading import StoredReading
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +33,9 @@ MAX_MARKS = 4
 # What comes before the values in a row. `place` is its row id. It is final once it is on disk and no step of the
 # clock can move it.
 ROW_HEAD = ("place", "start", "clock_trusted", "final")
+BUSY_ANSWER = {"problem": "its stored rows are being salvaged or re-dated; try again in a few minutes", "busy": True}
+
+Row = tuple[float | None, ...]
 
 
 class RequestHandler:
@@ -54,6 +59,8 @@ class RequestHandler:
             try:
                 content = _model_answer(model_id, model_path) if name == "model/get" else self._history_answer(request)
                 payload = encode_json(answer | content)
+            except DamagedDatabaseError:
+                payload = encode_json(answer | BUSY_ANSWER)
             except (SunaheadError, ValueError) as error:
                 payload = encode_json(answer | {"problem": str(error)})
             self._connection.publish(Message(self._topics.of(ANSWER_TOPICS[name]), payload, once=True))
@@ -72,27 +79,59 @@ class RequestHandler:
         limit = min(request.integer("limit", 1, 2**31, default=MAX_ANSWER_ROWS), MAX_ANSWER_ROWS)
         marks = request.array("marks", None, 2, low=0).tolist() if request.values.get("marks") else []
         self._store.commit_waiting()
+        if self._store.is_rewriting:
+            return BUSY_ANSWER
         identity = self._store.identity()
-        after = self._first_valid_mark(marks[:MAX_MARKS]) if request.values.get("store") == identity else 0
-        rows = self._store.rows_after(after, limit + 1)
+        if request.values.get("store") != identity:
+            marks = []
+        after = self._first_valid_mark(marks[:MAX_MARKS], is_provisional=request.values.get("provisional") is True)
+        found = self._store.rows_after(after, limit + 1)
+        rows = [_row(entry, is_final) for entry, is_final in found[:limit]]
+        hidden_ids, replaced = self._contests(after, [entry for entry, _ in found[:limit]])
 
         names = (*ROW_HEAD, *COLUMNS)
-        used = [column for column in range(len(names)) if any(row[column] is not None for row in rows)]
+        used = [column for column in range(len(names)) if any(row[column] is not None for row in rows + replaced)]
         used = used or list(range(len(ROW_HEAD)))
         return {
             "store": identity,
             "after": after,
-            "more": len(rows) > limit,
+            "more": len(found) > limit,
             "columns": [names[column] for column in used],
-            "rows": [[row[column] for column in used] for row in rows[:limit]],
+            "rows": [[row[column] for column in used] for row in rows],
+            "hidden": hidden_ids,
+            "replaced": [[row[column] for column in used] for row in replaced],
         }
 
-    def _first_valid_mark(self, marks: list[list[float]]) -> int:
-        """The row id of the first mark, a row's id and start, that still matches a row. Otherwise 0."""
-        for row_id, start in marks:
-            if [row[:2] for row in self._store.rows_after(int(row_id) - 1, 1)] == [(row_id, start)]:
-                return int(row_id)
+    def _first_valid_mark(self, marks: list[list[float]], is_provisional: bool) -> int:
+        """The row id of the first mark, a row's id and start, that still matches a row. Otherwise 0.
+
+        A first mark that was provisional does not match once its row is trusted and final: it may now hide others.
+        """
+        for number, (row_id, start) in enumerate(marks):
+            for entry, is_final in self._store.rows_after(int(row_id) - 1, 1):
+                has_settled = number == 0 and is_provisional and is_final and not entry.unsynced_clock
+                if (entry.row_id, entry.reading.start) == (row_id, start) and not has_settled:
+                    return int(row_id)
         return 0
+
+    def _contests(self, after: int, entries: list[StoredReading]) -> tuple[list[int | None], list[Row]]:
+        """The ids of those entries that another row hides, and the rows that the others hide."""
+        contests = self._store.contests(after, entries[-1].row_id or 0) if entries else []
+        by_interval = {(first.reading.start, first.reading.end): (first, rest) for first, *rest in contests}
+        hidden_ids = []
+        replaced = []
+        for entry in entries:
+            first, rest = by_interval.get((entry.reading.start, entry.reading.end), (entry, []))
+            if first.row_id == entry.row_id:
+                replaced += [_row(other, is_final=False) for other in rest]
+            else:
+                hidden_ids.append(entry.row_id)
+        return hidden_ids, replaced
+
+
+def _row(entry: StoredReading, is_final: bool) -> Row:
+    start, _, *values = entry.reading.row()
+    return (entry.row_id, start, int(entry.unsynced_clock is None), int(is_final), *values)
 
 
 def _model_answer(model_id: str, path: Path | None) -> dict[str, Any]:

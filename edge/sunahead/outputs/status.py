@@ -89,8 +89,7 @@ class Status:
             "outside_forecast_problem": self.outside_forecast.problem,
         }
         alerts += [Alert(name, problem) for name, problem in problems.items() if problem]
-        for folder in self.store.set_aside:
-            alerts.append(Alert("store_damaged", f"a damaged database was set aside in {folder}"))
+        alerts += [Alert("store_damaged", salvage.text) for salvage in self.store.salvage]
         return replace(self, alerts=tuple(alerts))
 
     def _misses_weather(self, basis: Basis) -> bool:

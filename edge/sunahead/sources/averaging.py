@@ -36,7 +36,7 @@ class Averager:
         self._power_device_count = sum("power_w" in device.quantities for device in devices)
         self._means: dict[str, dict[str, IntervalMean]] = {}  # by quantity, and then by device
         self._start = floor(now, interval_seconds)
-        self._now = now
+        self._now = self._running_since = now
 
     @property
     def end(self) -> int:
@@ -63,9 +63,11 @@ class Averager:
         if self._start - 1 <= now < self.end:  # the extra second allows for a time server's small corrections
             self._now = now
             return None
-        reading = self._reading(until=self.end)
+        is_next = floor(now, self._interval_seconds) == self.end  # or else the clock has jumped
+        reading = self._reading(until=self.end, running_until=self.end if is_next else self._now)
         self._start = floor(now, self._interval_seconds)
         self._now = now
+        self._running_since = self._start if is_next else now
         for means in self._means.values():
             for mean in means.values():
                 mean.start_interval(self._start)
@@ -74,9 +76,9 @@ class Averager:
     def unfinished_reading(self) -> Reading | None:
         """The reading of the open interval so far, if anything has been measured in it."""
         is_measured = any(self._device_means(name, self._now) for name in self._means)
-        return self._reading(until=self._now) if is_measured else None
+        return self._reading(until=self._now, running_until=self._now) if is_measured else None
 
-    def _reading(self, until: float) -> Reading | None:
+    def _reading(self, until: float, running_until: float) -> Reading | None:
         values = {}
         power_w, night_zero = self._site_power_w(until)
         if power_w is not None:
@@ -93,7 +95,8 @@ class Averager:
         if curtailed := max(self._means_or_stand_ins(CURTAILED, until), default=0):
             values[CURTAILED] = curtailed
         rounded = {name: round(value, DECIMALS) for name, value in values.items()}
-        return Reading(self._start, self.end, rounded, night_zero)
+        running_seconds = max(round(running_until - self._running_since), 1)
+        return Reading(self._start, self.end, rounded, night_zero, self._interval_seconds - running_seconds)
 
     def _site_power_w(self, until: float) -> tuple[float | None, bool]:
         """The sum, and whether it is 0 W only because of what the clock says. Stand-ins alone make no sum."""

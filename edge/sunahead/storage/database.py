@@ -3,7 +3,9 @@
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from contextlib import closing, contextmanager
+from itertools import chain, groupby, islice
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -11,25 +13,32 @@ import numpy as np
 
 from sunahead.base.clock import ClockState
 from sunahead.base.errors import InputError
-from sunahead.base.quantities import COLUMNS
+from sunahead.base.quantities import COLUMNS, QUANTITIES
 from sunahead.base.series import Reading, Series
-from sunahead.base.site import Site
+from sunahead.base.times import DAY
 from sunahead.storage import schema
 from sunahead.storage.errors import DamagedDatabaseError, LockedDatabaseError, StoreError, as_store_errors
+from sunahead.storage.schema import FILE_NAME, ROW_COLUMNS
 from sunahead.storage.stored_reading import StoredReading
 
-FILE_NAME = "sunahead.db"
 MAX_ROWS = 5_000_000
 MAX_UNSENT_ROWS = 700_000
+# A clock that starts from one date at every boot would otherwise heap up rows that every query has to step over.
+MAX_ROWS_AN_INTERVAL = 16
+# A new database that `leaves_room` keeps these ids free, for rows that are salvaged from a damaged one.
+SALVAGE_IDS = 2**26
 READ_BATCH_ROWS = 128
-REDATE_BATCH_ROWS = 2000
-PRUNE_BATCH_ROWS = 20_000
+CHECK_BATCH_ROWS = 2000
+MAX_CONTESTANTS = 4
+WRITE_BATCH_ROWS = 20_000
 LOCK_TIMEOUT_SECONDS = 2
+# The `boot` of a row whose clock was trusted, but turned out to be far ahead.
+DISPROVED_BOOT = -1
 
 _READING_COLUMNS = ", ".join(("start_s", "end_s", *COLUMNS))
-_ALL_COLUMNS = f"seq, sent, boot, clock_offset, night_zero, {_READING_COLUMNS}"
-# A wrong clock or a restart can give two rows one interval. The first in this order counts, and the other is kept.
-_BY_TIME = "ORDER BY end_s, boot IS NOT NULL, seq"
+_ALL_COLUMNS = ", ".join(ROW_COLUMNS)
+# A wrong clock or a restart can give two rows one interval. The first in this order counts, and hides the others.
+_BY_TIME = f"ORDER BY end_s, coalesce({', '.join(QUANTITIES)}) IS NULL, boot IS NOT NULL, ifnull(missed_s, 0), seq"
 _UNSENT = "INDEXED BY outbox WHERE NOT sent"
 
 
@@ -37,11 +46,12 @@ class Database:
     """One connection to the file, for one thread. A failure raises StoreError, and a newer schema InputError.
 
     A row's id is its `seq` column, which counts up in the order of arrival. `boot` and `clock_offset` are NULL once
-    its time is trusted.
+    its time is trusted. Only `verify`, `quantities`, `copy_to` and iterating take longer with a larger file.
     """
 
-    def __init__(self, directory: Path, *, read_only: bool = False) -> None:
+    def __init__(self, directory: Path, *, read_only: bool = False, leaves_room: bool = False) -> None:
         self.path = directory / FILE_NAME
+        self._free_ids = SALVAGE_IDS if leaves_room else 0
         with as_store_errors(self.path):
             self.bytes_at_open = self.path.stat().st_size if self.path.exists() else 0
             if self.path.exists() and not self.bytes_at_open:
@@ -68,23 +78,66 @@ class Database:
         if result != "ok":
             raise DamagedDatabaseError(self.path, " ".join(result.split()))
 
-    def add(self, entries: Iterable[StoredReading], sent_through: int = 0) -> list[int]:
-        """Commit new entries and return their row ids. Also mark the rows up to the id `sent_through` as sent."""
-        mark_sent = "UPDATE readings INDEXED BY outbox SET sent = 1 WHERE NOT sent AND seq <= ?"
-        with as_store_errors(self.path), self._connection:
-            self._connection.execute(mark_sent, (sent_through,))
-            return [self._write(entry) for entry in entries]
-
-    def redate(self, site: Site, clock_state: ClockState) -> None:
-        """Rewrite this boot's unsynced rows, if the clock is now trusted or has stepped by over half their length."""
-        query = f"""SELECT {_ALL_COLUMNS} FROM readings WHERE boot = ? AND seq > ?
-                    AND (? OR 2 * abs(clock_offset - ?) > end_s - start_s) ORDER BY seq LIMIT {REDATE_BATCH_ROWS}"""
+    def verify_after(self, row_id: int) -> int:
+        """Check a batch of rows, and that each is in the index. Returns the last id, or 0 if there are no more."""
+        is_indexed = "EXISTS (SELECT 1 FROM readings AS other WHERE end_s = readings.end_s AND seq + 0 = readings.seq)"
+        query = f"SELECT {_ALL_COLUMNS}, {is_indexed} FROM {self._table} WHERE seq > ? ORDER BY seq LIMIT ?"
         last_row_id = 0
-        with as_store_errors(self.path), self._connection:
-            while rows := self._query(query, clock_state.boot, last_row_id, clock_state.trusted, clock_state.offset):
-                for entry in map(self._to_entry, rows):
-                    entry.redate(site, clock_state)
-                    last_row_id = self._write(entry)
+        with as_store_errors(self.path):
+            for *row, is_found in self._connection.execute(query, (row_id, CHECK_BATCH_ROWS)):
+                if not (is_found and schema.is_sound(row) and row[0] > max(row_id, last_row_id)):
+                    raise DamagedDatabaseError(self.path, "holds a row that is not a reading, or is out of place")
+                last_row_id = row[0]
+        return last_row_id
+
+    def copy_to(self, directory: Path) -> None:
+        with as_store_errors(directory / FILE_NAME), closing(sqlite3.connect(directory / FILE_NAME)) as copy:
+            self._connection.backup(copy)
+
+    def add(self, entries: Iterable[StoredReading]) -> list[int]:
+        """Commit new entries, and return their row ids."""
+        with self.transaction():
+            return [self._append(entry) for entry in entries]
+
+    def add_salvaged(self, rows: Iterable[Sequence[Any]]) -> None:
+        """Commit rows of `ROW_COLUMNS`, except those that are here already. A row without an id gets the next."""
+        marks = {name: f"?{number}" for number, name in enumerate(ROW_COLUMNS, start=1)}
+        same = " AND ".join(f"{name} IS {marks[name]}" for name in ("start_s", "end_s", "boot", *COLUMNS))
+        query = f"""INSERT OR IGNORE INTO readings ({_ALL_COLUMNS}) SELECT {", ".join(marks.values())}
+                    WHERE NOT EXISTS (SELECT 1 FROM readings INDEXED BY by_time WHERE {same})"""
+        with self.transaction():
+            self._connection.executemany(query, rows)
+            self._renew_identity()  # whoever has pulled past these ids must look again
+
+    def mark_sent(self, through: int) -> bool:
+        """Mark a batch of the rows up to an id as sent, and return whether that was the last."""
+        batch = f"SELECT seq FROM readings {_UNSENT} AND seq <= ? ORDER BY seq LIMIT {WRITE_BATCH_ROWS}"
+        return self._change(f"UPDATE readings SET sent = 1 WHERE seq IN ({batch})", through) < WRITE_BATCH_ROWS
+
+    def note_clock(self, clock_state: ClockState) -> None:
+        """Note that a boot's unsynced rows are to follow this state, if it has any. The note outlasts the boot."""
+        query = "REPLACE INTO redating SELECT ?1, ?2, ?3 WHERE EXISTS (SELECT 1 FROM readings WHERE boot = ?1)"
+        self._change(query, clock_state.boot, clock_state.offset, clock_state.trusted)
+
+    def noted_clock(self) -> ClockState | None:
+        """A clock state that some rows have yet to follow."""
+        if not self._query("SELECT 1 FROM sqlite_master WHERE name = 'redating'"):  # read-only, and not yet migrated
+            return None
+        rows = self._query("SELECT boot, clock_offset, trusted FROM redating LIMIT 1")
+        self._require_numbers(chain.from_iterable(rows))
+        return next((ClockState(boot, offset, bool(trusted)) for boot, offset, trusted in rows), None)
+
+    def forget_clock(self, boot: int) -> None:
+        self._change("DELETE FROM redating WHERE boot = ?", boot)
+
+    def unsynced(self, boot: int, before: int, limit: int) -> list[StoredReading]:
+        """The newest of a boot's unsynced rows with an id below `before`, newest first."""
+        return self._entries("WHERE boot = ? AND seq < ? ORDER BY seq DESC LIMIT ?", boot, before, limit)
+
+    def rewrite(self, entry: StoredReading) -> None:
+        """Commit a change to a row."""
+        with self.transaction():
+            self._write(entry, entry.row_id)
 
     def prune(self, before: int, sent_through: int) -> tuple[int, bool]:
         """Take one batch of rows out of an overlong outbox, and delete one of sent rows that are too old or too many.
@@ -93,23 +146,22 @@ class Database:
         Returns how many rows will now never be sent, and whether there may be more to prune.
         """
         newest = self.newest_row_id()
-        batch = f"LIMIT {PRUNE_BATCH_ROWS}"
+        batch = f"LIMIT {WRITE_BATCH_ROWS}"
         overflow = f"SELECT seq FROM readings {_UNSENT} AND seq > ? AND seq <= ? ORDER BY seq {batch}"
-        with as_store_errors(self.path), self._connection:
+        with self.transaction():
             drop = f"UPDATE readings SET sent = 1 WHERE seq IN ({overflow})"
-            dropped = self._connection.execute(drop, (sent_through, newest - MAX_UNSENT_ROWS)).rowcount
+            dropped = self._change(drop, sent_through, newest - MAX_UNSENT_ROWS)
             counts = [dropped]
             for column, bound in (("end_s", before), ("seq", newest - MAX_ROWS)):
-                # The newest row stays, or SQLite would use its id again.
-                excess = f"SELECT seq FROM readings WHERE {column} <= ? AND sent AND seq < {newest} {batch}"
-                deletion = self._connection.execute(f"DELETE FROM readings WHERE seq IN ({excess})", (bound,))
-                counts.append(deletion.rowcount)
-        return dropped, PRUNE_BATCH_ROWS in counts
+                excess = f"SELECT seq FROM readings WHERE {column} <= ? ORDER BY {column} {batch}"
+                # The newest row stays, or its id would be used again.
+                deletion = f"DELETE FROM readings WHERE seq IN ({excess}) AND sent AND seq < ?"
+                counts.append(self._change(deletion, bound, newest))
+        return dropped, max(counts) > WRITE_BATCH_ROWS // 2
 
     def unsent(self, after: int, limit: int) -> list[StoredReading]:
         """The oldest unsent rows with an id above `after`."""
-        query = f"SELECT {_ALL_COLUMNS} FROM {self._table} {_UNSENT} AND seq > ? ORDER BY seq LIMIT ?"
-        return [self._to_entry(row) for row in self._query(query, after, limit)]
+        return self._entries(f"{_UNSENT} AND seq > ? ORDER BY seq LIMIT ?", after, limit)
 
     def count_unsent(self, after: int = 0) -> int:
         return self._integer(f"SELECT count(*) FROM readings {_UNSENT} AND seq > ?", after)
@@ -119,8 +171,9 @@ class Database:
         query = f"SELECT {_READING_COLUMNS} FROM {self._table} WHERE end_s > ? AND end_s <= ? {_BY_TIME}"
         blocks = []
         with as_store_errors(self.path):
-            cursor = self._connection.execute(query, (after, until))
-            while rows := cursor.fetchmany(READ_BATCH_ROWS):
+            by_end = groupby(self._connection.execute(query, (after, until)), key=itemgetter(1))
+            counting_rows = (next(rows) for _, rows in by_end)
+            while rows := list(islice(counting_rows, READ_BATCH_ROWS)):
                 try:
                     blocks.append(np.array(rows, dtype=np.float64))
                 except ValueError:
@@ -128,29 +181,36 @@ class Database:
                     raise
         return Series.of_rows(blocks)
 
+    def latest_entries(self, after: int, until: int) -> list[StoredReading]:
+        """The last few rows with after < end <= until, hidden or not."""
+        clause = "WHERE end_s > ? AND end_s <= ? ORDER BY end_s DESC, seq DESC LIMIT ?"
+        return self._entries(clause, after, until, 2 * MAX_ROWS_AN_INTERVAL)
+
+    def contests(self, after: int, through: int) -> list[list[StoredReading]]:
+        """For each row with an id in that span that shares its interval, the first few that have it, in order."""
+        rival = "SELECT 1 FROM readings WHERE end_s = own.end_s AND start_s = own.start_s AND seq != own.seq"
+        query = f"SELECT DISTINCT start_s, end_s FROM readings AS own WHERE seq > ? AND seq <= ? AND EXISTS ({rival})"
+        in_order = f"WHERE start_s = ? AND end_s = ? {_BY_TIME} LIMIT {MAX_CONTESTANTS}"
+        return [self._entries(in_order, start, end) for start, end in self._query(query, after, through)]
+
     def latest_end(self) -> int:
         """The latest time at which a row ends, or 0."""
         return self._integer("SELECT max(end_s) FROM readings")
 
-    def latest_unsynced_end(self, after: int, until: int) -> int:
-        """The latest time in (after, until] at which a row with an untrusted time ends, or 0."""
-        query = "SELECT max(end_s) FROM readings WHERE end_s > ? AND end_s <= ? AND boot IS NOT NULL"
-        return self._integer(query, after, until)
-
     def identity(self) -> int:
-        """A random number that tells this database from one that has replaced it."""
+        """A random number that tells this database from one that has replaced it, or that has gained earlier rows."""
         return self._integer("PRAGMA application_id")
 
-    def newest_row_id(self) -> int:
-        return self._integer("SELECT max(seq) FROM readings")
+    def oldest_row_id(self) -> int:
+        """The lowest id, or else the one that the first row will get."""
+        return self._integer("SELECT min(seq) FROM readings") or self._free_ids + 1
 
-    def rows_after(self, row_id: int, limit: int, boot: int) -> list[tuple[Any, ...]]:
-        """The next rows by id, each as (id, start, its time is trusted, its time is final in this `boot`, *COLUMNS)."""
-        query = f"""SELECT seq, start_s, boot IS NULL, boot IS NOT ?, {", ".join(COLUMNS)} FROM {self._table}
-                    WHERE seq > ? ORDER BY seq LIMIT ?"""
-        rows = self._query(query, boot, row_id, limit)
-        self._require_numbers(chain.from_iterable(rows))
-        return rows
+    def newest_row_id(self) -> int:
+        """The id before the one that the next row will get."""
+        return self._integer("SELECT max(seq) FROM readings") or self._free_ids
+
+    def entries_after(self, row_id: int, limit: int) -> list[StoredReading]:
+        return self._entries("WHERE seq > ? ORDER BY seq LIMIT ?", row_id, limit)
 
     def quantities(self) -> list[str]:
         """The columns that have a value in any row."""
@@ -160,13 +220,33 @@ class Database:
 
     def __iter__(self) -> Iterator[Reading]:
         """Yield the readings in order of time, one for each interval."""
-        previous_end = None
         with as_store_errors(self.path):
-            for row in self._connection.execute(f"SELECT {_ALL_COLUMNS} FROM {self._table} {_BY_TIME}"):
-                reading = self._to_entry(row).reading
-                if reading.values and reading.end != previous_end:
-                    previous_end = reading.end
-                    yield reading
+            rows = self._connection.execute(f"SELECT {_ALL_COLUMNS} FROM {self._table} {_BY_TIME}")
+            for _, ending_together in groupby((self._to_entry(row).reading for row in rows), lambda each: each.end):
+                by_start: dict[int, Reading] = {}
+                for reading in ending_together:
+                    by_start.setdefault(reading.start, reading)
+                yield from (reading for _, reading in sorted(by_start.items()) if reading.values)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Commit all the changes within it at once, or none. One within another is a part of that."""
+        with as_store_errors(self.path):
+            if self._connection.in_transaction:
+                yield
+                return
+            with self._connection:
+                self._connection.execute("BEGIN IMMEDIATE")
+                yield
+
+    def _change(self, query: str, *parameters: object) -> int:
+        """Commit a change, and return the number of rows."""
+        with self.transaction():
+            return self._connection.execute(query, parameters).rowcount
+
+    def _entries(self, clause: str, *parameters: object) -> list[StoredReading]:
+        rows = self._query(f"SELECT {_ALL_COLUMNS} FROM {self._table} {clause}", *parameters)
+        return [self._to_entry(row) for row in rows]
 
     def _query(self, query: str, *parameters: object) -> list[tuple[Any, ...]]:
         with as_store_errors(self.path):
@@ -178,29 +258,50 @@ class Database:
         self._require_numbers(row)
         return int(row[0] or 0)
 
-    def _require_numbers(self, cells: Iterable[object], allow_null: bool = True) -> None:
-        if not all(isinstance(cell, int | float) or (allow_null and cell is None) for cell in cells):
+    def _require_numbers(self, cells: Iterable[object]) -> None:
+        if not all(cell is None or isinstance(cell, int | float) for cell in cells):
             raise DamagedDatabaseError(self.path, "holds something other than numbers")
 
     def _to_entry(self, row: Sequence[Any]) -> StoredReading:
-        row_id, sent, boot, offset, night_zero, start, end, *cells = row
-        self._require_numbers(row)
-        self._require_numbers((start, end) if boot is None else (start, end, offset), allow_null=False)
-        values = {name: float(cell) for name, cell in zip(COLUMNS, cells, strict=True) if cell is not None}
-        reading = Reading(int(start), int(end), values, bool(night_zero))
+        if not schema.is_sound(row):
+            raise DamagedDatabaseError(self.path, "holds a row that is not a reading")
+        row_id, sent, boot, offset, night_zero, start, end = row[:7]
+        cells = dict(zip(ROW_COLUMNS, row, strict=True))
+        values = {name: float(cells[name]) for name in COLUMNS if cells[name] is not None}
+        reading = Reading(start, end, values, bool(night_zero), int(cells["missed_s"] or 0))
         unsynced_clock = None if boot is None else ClockState(boot, offset, trusted=False)
         return StoredReading(reading, unsynced_clock, bool(sent), row_id)
 
-    def _write(self, entry: StoredReading) -> int:
-        """Insert or replace one row, and return its id."""
+    def _append(self, entry: StoredReading) -> int:
+        newest = self.newest_row_id()
+        end = int(entry.reading.end)
+        if entry.unsynced_clock:
+            surplus = f"SELECT seq FROM readings WHERE end_s = ? {_BY_TIME} LIMIT 100 OFFSET {MAX_ROWS_AN_INTERVAL - 1}"
+            deletion = f"DELETE FROM readings WHERE seq IN ({surplus}) AND sent AND boot != ?"
+            self._change(deletion, end, entry.unsynced_clock.boot)
+        else:
+            self._distrust_rows_ahead(end, newest)
+        self._write(entry, newest + 1)
+        return newest + 1
+
+    def _distrust_rows_ahead(self, now: int, newest: int) -> None:
+        """If the newest rows lie over a day ahead, and those before them in the past, the clock was wrong for them."""
+        query = "SELECT seq, end_s FROM readings NOT INDEXED WHERE seq > ? AND end_s <= ? ORDER BY seq DESC LIMIT 1"
+        for row_id, end in self._query(query, newest - WRITE_BATCH_ROWS, now + DAY):
+            if row_id < newest and end <= now:
+                distrust = "UPDATE readings SET boot = ?, clock_offset = 0 WHERE seq > ? AND boot IS NULL"
+                self._change(distrust, DISPROVED_BOOT, row_id)
+
+    def _write(self, entry: StoredReading, row_id: int | None) -> None:
+        """Insert or replace one row."""
+        reading = entry.reading
         clock = entry.unsynced_clock
         boot, offset = (clock.boot, clock.offset) if clock else (None, None)
         # SQLite would store text or a NumPy scalar as it is, and that would later be taken for damage.
-        numbers = [None if cell is None else float(cell) for cell in entry.reading.row()]
-        row = (entry.row_id, entry.sent, boot, offset, bool(entry.reading.night_zero), *numbers)
-        placeholders = ", ".join("?" * len(row))
-        cursor = self._connection.execute(f"REPLACE INTO readings ({_ALL_COLUMNS}) VALUES ({placeholders})", row)
-        return cursor.lastrowid or 0
+        numbers = [None if cell is None else float(cell) for cell in reading.row()]
+        row = (row_id, entry.sent, boot, offset, bool(reading.night_zero), int(reading.missed_seconds), *numbers)
+        columns = f"seq, sent, boot, clock_offset, night_zero, missed_s, {_READING_COLUMNS}"
+        self._connection.execute(f"REPLACE INTO readings ({columns}) VALUES ({', '.join('?' * len(row))})", row)
 
     def _connect(self, options: str, writable: bool = False) -> None:
         uri = f"{self.path.absolute().as_uri()}?{options}"
@@ -212,7 +313,7 @@ class Database:
                 self._query("PRAGMA cache_size = -256")
                 if writable:
                     self._prepare_for_writing(version)
-                self._table = schema.readings_with(self._connection, COLUMNS)
+                self._table = schema.readings_table(self._connection)
             except BaseException:
                 self._connection.close()
                 if writable and not self.path.stat().st_size:
@@ -230,11 +331,14 @@ class Database:
         return version
 
     def _prepare_for_writing(self, version: int) -> None:
-        self._query("PRAGMA page_size = 1024")  # each commit rewrites whole pages, and SD cards wear
+        self._query(f"PRAGMA page_size = {schema.PAGE_BYTES}")
         self._query("PRAGMA journal_mode = WAL")
         self._query("PRAGMA journal_size_limit = 2000000")
         self._query("PRAGMA synchronous = FULL")  # the power may go with the sun, every evening
         schema.migrate(self._connection, version, len(schema.MIGRATIONS))
         if not self.identity():
-            identity = int.from_bytes(os.urandom(4)) >> 1 | 1  # 31 bits, and never 0
-            self._query(f"PRAGMA application_id = {identity}")
+            self._renew_identity()
+
+    def _renew_identity(self) -> None:
+        identity = int.from_bytes(os.urandom(4)) >> 1 | 1  # 31 bits, and never 0
+        self._query(f"PRAGMA application_id = {identity}")

@@ -20,7 +20,7 @@ class StoreError(SunaheadError):
 class DamagedDatabaseError(StoreError):
     """The file is corrupt, or is not Sunahead's. No other error is a reason to set it aside."""
 
-    remedy = "the agent sets it aside and starts anew"
+    remedy = "the agent sets it aside and salvages its rows"
 
 
 class LockedDatabaseError(StoreError):

@@ -1,7 +1,7 @@
 """The recent readings in memory, so that a forecast does not touch the disk."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from sunahead.base.series import Reading, Series
 from sunahead.base.times import DAY
@@ -24,7 +24,7 @@ class RecentCache:
         self._unmerged: list[Reading] = []
         self._after = 0  # the copy is complete for `_after` < end <= `_until`
         self._until = math.inf
-        self._latest_unsynced_end = 0
+        self._is_contested = False
 
     def move_to(self, now: int) -> None:
         self._now = now
@@ -34,18 +34,25 @@ class RecentCache:
     def clear(self) -> None:
         self._series = None
         self._unmerged.clear()
+        self._is_contested = False
 
     def add(self, reading: Reading) -> None:
         if self._series is None or self._now is None or reading.end > self._now + AHEAD_SECONDS:
             self.clear()
             return
+        self._is_contested |= self.holds(reading.end)
         self._unmerged.append(reading)
         if len(self._unmerged) >= MAX_UNMERGED:
             self._merged(self._series, self._now)
 
-    def on_commit(self, entries: Iterable[StoredReading]) -> None:
-        """Clear the cache if an entry with a trusted time may have taken the interval of an unsynced row."""
-        if any(not entry.unsynced_clock and entry.reading.end <= self._latest_unsynced_end for entry in entries):
+    def holds(self, end: int) -> bool:
+        """Whether it has a reading that ends then."""
+        is_merged = self._series is not None and end in self._series.end
+        return is_merged or any(reading.end == end for reading in self._unmerged)
+
+    def on_commit(self) -> None:
+        """Clear the cache if two readings may have had one interval. The database knows which of them counts."""
+        if self._is_contested:
             self.clear()
 
     def between(
@@ -68,9 +75,9 @@ class RecentCache:
         until = now + AHEAD_SECONDS
         latest_end = max([database.latest_end(), *(entry.reading.end for entry in waiting)])
         self._until = until if latest_end > until else math.inf
-        self._latest_unsynced_end = database.latest_unsynced_end(self._after, until)
         self._series = database.between(self._after, until)
         self._unmerged = [entry.reading for entry in waiting if self._after < entry.reading.end <= until]
+        self._is_contested = bool(self._unmerged)
 
     def _merged(self, series: Series, now: int) -> Series:
         """Take in the new readings, and forget those that have left the window."""

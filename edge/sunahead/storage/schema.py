@@ -1,8 +1,16 @@
 """The database's table and indexes, and the migrations that create them."""
 
+import math
 import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
+from typing import Any
+
+from sunahead.base.times import DAY
+
+FILE_NAME = "sunahead.db"
+PAGE_BYTES = 1024  # each commit rewrites whole pages, and SD cards wear
+MAX_TIME = 2**35
 
 # Step n takes a database from schema version n to n + 1. A step that has been released is never edited.
 MIGRATIONS = (
@@ -26,12 +34,44 @@ MIGRATIONS = (
     ALTER TABLE readings ADD COLUMN forecast_wind_speed_ms REAL;
     ALTER TABLE readings ADD COLUMN forecast_snow_depth_cm REAL;
     """,
+    """
+    ALTER TABLE readings ADD COLUMN missed_s INTEGER;
+    CREATE TABLE redating (boot INTEGER PRIMARY KEY, clock_offset REAL NOT NULL, trusted INTEGER NOT NULL);
+    """,
 )
 
 
 def migrate(connection: sqlite3.Connection, from_version: int, to_version: int) -> None:
     for version in range(from_version, to_version):
         connection.executescript(f"BEGIN; {MIGRATIONS[version]} PRAGMA user_version = {version + 1}; COMMIT;")
+
+
+def _columns_at(version: int) -> tuple[str, ...]:
+    with closing(sqlite3.connect(":memory:")) as reference:
+        migrate(reference, 0, version)
+        return tuple(name for (name,) in reference.execute("SELECT name FROM pragma_table_info('readings')"))
+
+
+# The columns in the order in which a row is stored. One that an earlier version stored lacks the last ones.
+ROW_COLUMNS = _columns_at(len(MIGRATIONS))
+ROW_WIDTHS = {len(_columns_at(version + 1)) for version in range(len(MIGRATIONS))}
+
+
+def is_sound(row: Sequence[Any]) -> bool:
+    """Whether Sunahead can have stored these `ROW_COLUMNS`."""
+    _, sent, boot, clock_offset, night_zero, start, end = row[:7]
+    try:
+        return (
+            math.isfinite(sum(filter(None, row)))
+            and sent in (0, 1)
+            and night_zero in (0, 1)
+            and (boot is None or (type(boot) is int and abs(clock_offset) < MAX_TIME))
+            and type(start) is type(end) is int
+            and abs(start) < MAX_TIME
+            and 0 < end - start <= DAY
+        )
+    except TypeError:  # text, or a NULL where there must be a number
+        return False
 
 
 def has_schema(connection: sqlite3.Connection, version: int) -> bool:
@@ -46,13 +86,13 @@ def has_schema(connection: sqlite3.Connection, version: int) -> bool:
         return _schema_names(reference) <= _schema_names(connection)
 
 
-def readings_with(connection: sqlite3.Connection, columns: Sequence[str]) -> str:
-    """The readings table as a FROM clause, with NULL for any of these columns that it does not have yet.
+def readings_table(connection: sqlite3.Connection) -> str:
+    """The readings table as a FROM clause, with NULL for any column that it does not have yet.
 
     A database that is opened only for reading cannot be migrated, and must still be read whole.
     """
     names = _schema_names(connection)
-    nulls = [f"NULL AS {name}" for name in columns if ("column", name) not in names]
+    nulls = [f"NULL AS {name}" for name in ROW_COLUMNS if ("column", name) not in names]
     return f"(SELECT {', '.join(nulls)}), readings" if nulls else "readings"
 
 

@@ -1,24 +1,35 @@
 """Damaged databases are kept, in the folders `damaged-1`, `damaged-2` and so on."""
 
 from contextlib import suppress
-from itertools import count
 from pathlib import Path
 
-from sunahead.storage.database import FILE_NAME
+from sunahead.base.errors import SunaheadError
+from sunahead.base.files import make_folder
+from sunahead.storage.schema import FILE_NAME
+
+PREFIX = "damaged-"
 
 
 def set_aside_database(directory: Path) -> None:
     """Move the database and its write-ahead log to a new folder. On a read-only disk they stay where they are."""
-    with suppress(OSError):
-        folders = (directory / f"damaged-{number}" for number in count(1))
-        folder = next(folder for folder in folders if not folder.exists())
-        folder.mkdir()
+    folders = set_aside_folders(directory)
+    number = _number(folders[-1]) if folders else 1
+    if (directory / f"{PREFIX}{number}" / FILE_NAME).exists():  # or else a power cut came in the middle of a move
+        number += 1
+    folder = directory / f"{PREFIX}{number}"
+    with suppress(OSError, SunaheadError):
+        make_folder(folder)
         for path in sorted(directory.glob(f"{FILE_NAME}*"), reverse=True):  # the log first
             path.rename(folder / path.name)
 
 
-def set_aside_folders(directory: Path) -> tuple[str, ...]:
-    """The names of the folders that hold damaged databases."""
+def set_aside_folders(directory: Path) -> list[Path]:
+    """The folders that hold damaged databases, oldest first."""
     with suppress(OSError):
-        return tuple(sorted(folder.name for folder in directory.glob("damaged-*")))
-    return ()
+        return sorted((folder for folder in directory.glob(f"{PREFIX}*") if folder.is_dir()), key=_number)
+    return []
+
+
+def _number(folder: Path) -> int:
+    digits = folder.name.removeprefix(PREFIX)
+    return int(digits) if digits.isdecimal() else 0

@@ -1,12 +1,16 @@
 """A reading as the store keeps it: with the clock that dated it, and whether it has been sent."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sunahead.base.clock import ClockState
 from sunahead.base.quantities import FORECAST_COLUMNS
 from sunahead.base.series import Reading
 from sunahead.base.site import Site
+from sunahead.base.times import MINUTE
 from sunahead.solar import sun
+
+# A weather forecast is mostly of hourly means, so a reading that moves by no more than this keeps its own.
+MAX_SHIFT_WITH_WEATHER_SECONDS = 15 * MINUTE
 
 
 @dataclass
@@ -43,8 +47,9 @@ def _shifted(site: Site, reading: Reading, seconds: int) -> Reading:
     """The reading at another time, without the values that were derived from the wrong one."""
     start = reading.start + seconds
     end = reading.end + seconds
-    values = {name: value for name, value in reading.values.items() if name not in FORECAST_COLUMNS}
+    wrong = FORECAST_COLUMNS if abs(seconds) > MAX_SHIFT_WITH_WEATHER_SECONDS else ()
+    values = {name: value for name, value in reading.values.items() if name not in wrong}
     still_night = reading.night_zero and bool(sun.is_down(site, start, end))
     if reading.night_zero and not still_night:
         values.pop("power_w", None)
-    return Reading(start, end, values, still_night)
+    return replace(reading, start=start, end=end, values=values, night_zero=still_night)

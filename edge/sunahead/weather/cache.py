@@ -35,6 +35,7 @@ STALE_SECONDS = 30 * HOUR
 PAST_SECONDS = 2 * DAY + 2 * HOUR
 FUTURE_SECONDS = 8 * DAY  # seven local days, and the hours after them that the last slots' inputs look at
 SAVE_EVERY_SECONDS = HOUR
+MIN_JUMP_SECONDS = 30  # far more than one iteration of the loop takes
 EMPTY: Series = parse_weather(b"")
 
 
@@ -57,13 +58,27 @@ class WeatherStatus:
     next_fetch_at: str | None = None
 
 
+@dataclass(frozen=True)
+class _Arrival:
+    """A forecast as it came, and the checksum of a payload that is not yet taken."""
+
+    forecast: WeatherForecast
+    time: int
+    source: str
+    checksum: int = 0
+
+
 class WeatherCache:
     """Merges each weather forecast that arrives with the earlier ones, and keeps the result across restarts.
 
-    The last to arrive counts, whether it was fetched or published on `weather/set`.
+    The last to arrive counts, whether it was fetched or published on `weather/set`. A wrong clock makes a good
+    forecast look out of date, so one that was refused for its times, or taken by an unsynced clock, is looked at again.
     """
 
-    def __init__(self, directory: Path) -> None:
+    def __init__(self, directory: Path, is_clock_trusted: bool = True) -> None:
+        self._is_clock_trusted = is_clock_trusted
+        self._untimely: _Arrival | None = None
+        self._unsynced: _Arrival | None = None
         self._file = StateFile(directory / FILE_NAME, VERSION)
         self._faults = FaultLog(log)
         self._latest = self._day_ahead = EMPTY
@@ -84,7 +99,9 @@ class WeatherCache:
         is_repeat = checksum == self._payload_checksum
         try:
             forecast = parse_weather(payload)
+            self._untimely = None
             if len(forecast) and not is_repeat:
+                self._untimely = _Arrival(forecast, now, TOPIC, checksum)
                 _require_coming_hours(forecast, now, TOPIC)
         except InputError as error:
             self._problem = str(error)
@@ -96,7 +113,7 @@ class WeatherCache:
         self._payload_checksum = checksum
         self._is_saved = False
         if len(forecast):
-            self._take(forecast, now, TOPIC)
+            self._take(_Arrival(forecast, now, TOPIC))
         elif self._source == TOPIC:  # an empty payload withdraws only what came by the same way
             self._withdraw()
         return True
@@ -105,18 +122,36 @@ class WeatherCache:
         """Take a forecast that the agent has fetched, or raise InputError."""
         _require_coming_hours(forecast, now, host)
         self._problem = None
-        self._take(forecast, now, forecast.provider or host)
+        self._take(_Arrival(forecast, now, forecast.provider or host))
         self.save()
 
     def withdraw_fetched(self) -> None:
         if self._source != TOPIC:
             self._withdraw()
 
-    def update(self, now: int, monotonic: float) -> None:
+    def follow_clock(self, step_seconds: int, is_trusted: bool) -> None:
+        """The clock has stepped, or has gained or lost trust."""
+        self._is_clock_trusted = is_trusted
+        if arrival := self._unsynced:
+            untimely = self._untimely
+            self._take(replace(arrival, time=arrival.time + step_seconds))
+            self._untimely = untimely
+
+    def update(self, now: int, monotonic: float) -> bool:
+        """Returns whether a forecast that was refused has now been taken."""
+        has_jumped = abs(now - self._now) > MIN_JUMP_SECONDS
         self._now = now
+        arrival = self._untimely if has_jumped else None
+        is_taken = False
+        if arrival and _has_coming_hours(arrival.forecast, now):
+            self._problem = arrival.forecast.problem
+            self._payload_checksum = arrival.checksum
+            self._take(replace(arrival, time=now))
+            is_taken = True
         if not self._is_saved and monotonic >= self._save_at:
             self._save_at = monotonic + SAVE_EVERY_SECONDS
             self.save()
+        return is_taken
 
     def between(self, after: int, until: int) -> Series:
         """The latest forecast. A stale one says nothing of the future."""
@@ -149,9 +184,10 @@ class WeatherCache:
             return
         latest = _packed(self._latest)
         settled = _packed(self._day_ahead.between(0, self._received_at + DAY))  # the rest is the same as the latest
+        is_provisional = self._unsynced is not None and self._source == TOPIC  # so after a restart it is taken anew
         content = {
             "received": self._received_at,
-            "checksum": self._payload_checksum,
+            "checksum": 0 if is_provisional else self._payload_checksum,
             "source": self._source,
             "provider": self._provider,
             "columns": FORECAST_COLUMNS,
@@ -172,19 +208,23 @@ class WeatherCache:
         """The end of the last entry with an irradiance, or 0."""
         return int(with_irradiance(self._latest).end.max(initial=0))
 
-    def _take(self, forecast: WeatherForecast, now: int, source: str) -> None:
+    def _take(self, arrival: _Arrival) -> None:
+        forecast, now = arrival.forecast, arrival.time
         new = forecast.between(now - PAST_SECONDS, now + FUTURE_SECONDS)
         settled = with_irradiance(self._day_ahead.between(now - HOUR, now + DAY))
         self._latest = _merged(new, self._latest.between(now - PAST_SECONDS, now))
         self._day_ahead = _merged(settled, new)
         self._received_at = now
-        self._source = source
+        self._source = arrival.source
+        self._untimely = None
+        self._unsynced = None if self._is_clock_trusted else arrival
         self._provider = forecast.provider
         self._is_saved = False
 
     def _withdraw(self) -> None:
         self._latest = self._day_ahead = EMPTY
         self._source = TOPIC
+        self._unsynced = None
         self._is_saved = False
 
     def _restore(self, content: dict[str, Any], attachment: bytes) -> None:
@@ -197,18 +237,23 @@ class WeatherCache:
             latest = _unpacked(attachment[:split], saved.texts("columns"))
             settled = _unpacked(attachment[split:], saved.texts("columns"))
         self._received_at = saved.integer("received", 0, 2**33)
-        self._payload_checksum = saved.integer("checksum", 0, 2**32)
+        # Version 1 also noted a payload of which a wrong clock had left nothing.
+        self._payload_checksum = saved.integer("checksum", 0, 2**32) if len(latest) else 0
         self._source = saved.text("source", TOPIC)
         self._provider = saved.text("provider") if content.get("provider") else None
         self._latest = latest
         self._day_ahead = _merged(settled, latest)
 
 
+def _has_coming_hours(forecast: Series, now: int) -> bool:
+    return bool(len(with_irradiance(forecast.between(now, now + FUTURE_SECONDS))))
+
+
 def _require_coming_hours(forecast: Series, now: int, source: str) -> None:
     """Refuse a forecast that has no irradiance for any coming hour, so that it cannot replace one that has."""
-    covered = with_irradiance(forecast)
-    if len(covered.between(now, now + FUTURE_SECONDS)):
+    if _has_coming_hours(forecast, now):
         return
+    covered = with_irradiance(forecast)
     span = f"it has some from {iso(covered.start[0])} to {iso(covered.end[-1])}" if len(covered) else "it has none"
     raise InputError(f"{source}: the forecast has no irradiance for the coming hours; {span}, and it is {iso(now)}")
 

@@ -52,7 +52,7 @@ def test_intervals_keep_to_the_clock_wherever_the_agent_starts():
     for sample in ({"power_w": 100}, {"power_w": 300, "ghi_wm2": 50}):
         averager.add("logger", sample, NOON)
     assert averager.advance(NOON + 59.9) is None
-    assert averager.advance(NOON + 60) == Reading(NOON, NOON + 60, {"power_w": 200, "ghi_wm2": 50})
+    assert averager.advance(NOON + 60) == Reading(NOON, NOON + 60, {"power_w": 200, "ghi_wm2": 50}, missed_seconds=17)
 
 
 @pytest.mark.parametrize(

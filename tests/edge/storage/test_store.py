@@ -11,9 +11,11 @@ from sunahead.base.clock import ClockState
 from sunahead.base.errors import InputError
 from sunahead.base.series import Reading
 from sunahead.base.times import DAY, HOUR
-from sunahead.storage.database import FILE_NAME, Database
+from sunahead.storage.database import Database
+from sunahead.storage.schema import FILE_NAME
 from sunahead.storage.store import Store, StoreStatus
 from support.sites import START, configured, open_store
+from support.stores import finish_upkeep
 
 READINGS = [Reading(0, 60, {"power_w": 0.0}), Reading(60, 120, {"ghi_wm2": 7.5}), Reading(300, 360, {"power_w": 2.0})]
 TRUSTED = ClockState(boot=1, offset=0, trusted=True)
@@ -87,18 +89,18 @@ def test_a_newer_schema_is_refused_untouched(config):
 
 
 @pytest.mark.parametrize(
-    "damage",
+    ("damage", "least_kept"),
     [
-        lambda data: data[: len(data) // 2],
-        lambda _: b"",
-        lambda data: bytes(len(data)),
-        lambda data: data[:9000] + bytes(4000) + data[13000:],
-        lambda data: data[:47] + b"\x09" + data[48:],
-        lambda data: data.replace(b"CREATE INDEX", b"CREATE \xffNDEX"),
+        (lambda data: data[: len(data) // 2], 400),
+        (lambda _: b"", 0),
+        (lambda data: bytes(len(data)), 0),
+        (lambda data: data[:9000] + bytes(4000) + data[13000:], 880),
+        (lambda data: data[:47] + b"\x09" + data[48:], 1000),
+        (lambda data: data.replace(b"CREATE INDEX", b"CREATE \xffNDEX"), 1000),
     ],
     ids=["truncated", "emptied", "zeroed", "zeroed in the middle", "unknown format", "schema not UTF-8"],
 )
-def test_a_damaged_database_is_set_aside_and_a_new_one_begun(config, damage):
+def test_a_damaged_database_is_set_aside_and_a_new_one_begun(config, damage, least_kept):
     path = config.storage.directory / FILE_NAME
     for number in (1, 2):
         fill(config, minutes(START, 1000))
@@ -108,11 +110,15 @@ def test_a_damaged_database_is_set_aside_and_a_new_one_begun(config, damage):
         assert on_disk(config) == READINGS
         assert (config.storage.directory / f"damaged-{number}" / FILE_NAME).read_bytes() == damaged
     with closing(open_store(config, TRUSTED)) as store:
-        assert store.status() == StoreStatus("ok", None, ("damaged-1", "damaged-2"))
+        assert (store.status().state, store.status().set_aside) == ("ok", ("damaged-1", "damaged-2"))
+        finish_upkeep(store)
+    salvaged = on_disk(config)[len(READINGS) :]
+    assert len(salvaged) >= least_kept
+    assert salvaged == [reading for reading in minutes(START, 1000) if reading in salvaged]
 
 
 def test_damage_that_is_found_while_running(config, monkeypatch):
-    monkeypatch.setattr("sunahead.storage.store.MAX_VERIFIED_BYTES", 0)
+    monkeypatch.setattr("sunahead.storage.upkeep.MAX_VERIFIED_BYTES", 0)
     fill(config, minutes(START, 1000))
     path = config.storage.directory / FILE_NAME
     data = path.read_bytes()
@@ -138,7 +144,7 @@ def test_a_schema_that_is_not_the_promised_one_is_set_aside_on_opening(config, s
     fill(config, READINGS)
     execute(config, script)
     with closing(open_store(config, TRUSTED)) as store:
-        assert store.status() == StoreStatus("ok", None, ("damaged-1",))
+        assert (store.status().state, store.status().set_aside) == ("ok", ("damaged-1",))
 
 
 def test_additions_to_the_schema_are_not_damage(config):
@@ -152,11 +158,13 @@ def test_additions_to_the_schema_are_not_damage(config):
 @pytest.mark.parametrize("read", [lambda store: store.between(0, DAY), lambda store: store.next_unsent(9)])
 def test_a_cell_that_is_not_a_number_is_damage(config, cell, read):
     fill(config, READINGS)
-    execute(config, f"UPDATE readings SET power_w = {cell}")
+    execute(config, f"UPDATE readings SET power_w = {cell} WHERE seq = 2")
     with closing(open_store(config, TRUSTED)) as store:
         assert len(read(store)) == 0
         assert store.commit()
         assert store.status().set_aside == ("damaged-1",)
+        finish_upkeep(store)
+        assert (store.status().salvage[0].lost_rows, list(store.between(0, DAY))) == (1, READINGS[::2])
 
 
 def test_numpy_scalars_are_stored_as_numbers(config):

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from sunahead_trainer.importer.times.zones import EARLIEST, LATEST
 SAVE_SECONDS = 30.0
 SAVE_ROWS = 200_000
 MIN_ANSWER_ROWS = 10
+BUSY_WAIT_SECONDS = 0.5
 MAX_EXACT_INTEGER = 2**53
 
 
@@ -50,7 +51,7 @@ class Pull:
 
     def run(self, remote: RemoteSite, on_chunk: Callable[[PullCounts], None] = lambda _: None) -> PullCounts:
         try:
-            while self._take_answer(remote.request("history/get", self._request_parameters)):
+            while self._take_answer(self._request(remote)):
                 on_chunk(self._counts)
                 if len(self._unsaved) >= SAVE_ROWS or time.monotonic() - self._saved_at >= SAVE_SECONDS:
                     self._save_if_safe()
@@ -63,10 +64,25 @@ class Pull:
         self._save()
         return self._counts
 
+    def _request(self, remote: RemoteSite) -> CheckedMapping:
+        """Ask for the next rows. A site that is salvaging or re-dating its rows has the timeout to finish."""
+        deadline = time.monotonic() + remote.timeout_seconds
+        while True:
+            try:
+                return remote.request("history/get", self._request_parameters)
+            except SunaheadError:
+                is_busy = remote.is_online and remote.read("history/rows").get("busy")
+                if not is_busy or time.monotonic() >= deadline:
+                    raise
+                time.sleep(BUSY_WAIT_SECONDS)
+
     def _request_parameters(self, tries: int) -> dict[str, Any]:
         if tries:  # the broker may have a small packet limit, or the line may be slow
             self._rows_per_answer = max(self._rows_per_answer // 3, MIN_ANSWER_ROWS)
-        return {"store": self._cursor.store_id, "marks": self._cursor.marks, "limit": self._rows_per_answer}
+        cursor = self._cursor
+        is_provisional = cursor.last_row != cursor.last_final_row
+        limit = self._rows_per_answer
+        return {"store": cursor.store_id, "marks": cursor.marks, "provisional": is_provisional, "limit": limit}
 
     def _take_answer(self, answer: CheckedMapping) -> bool:
         """Take in an answer's rows, and return whether the site has more."""
@@ -119,7 +135,7 @@ class Pull:
     def _write_history(self, rows: list[PulledRow]) -> list[PulledRow]:
         """Append the rows, or else merge them in, and return those that the history did not have."""
         # A row outside these years was dated by a clock that was never set.
-        rows = [row if EARLIEST <= row.start < LATEST else replace(row, values={}) for row in rows]
+        rows = [row if EARLIEST <= row.start < LATEST else replace(row, hidden=True) for row in rows]
         # Read again, since someone may have written the file in the meantime.
         tail = PullCursor.read(self._path, self._site.id).tail
         if tail and tail.can_take(rows):
@@ -131,22 +147,40 @@ class Pull:
 
 
 def _parse_rows(answer: CheckedMapping, after_row_id: int) -> list[PulledRow]:
+    """The rows, each with what the site says of the others that have its interval. An older agent says nothing."""
+    hidden_ids = answer.values.get("hidden", [])
+    if not isinstance(hidden_ids, list) or any(type(row_id) is not int for row_id in hidden_ids):
+        answer.fail("hidden must be a list of places")
+    hidden = set(hidden_ids)
+    replaced: dict[int, list[Mapping[str, float]]] = {}
+    for row in _parse_table(answer, answer.values.get("replaced", [])):
+        replaced.setdefault(row.start, []).append(row.values)
+
+    rows = []
+    for row in _parse_table(answer, answer.values.get("rows")):
+        if row.row_id <= after_row_id:
+            answer.fail("has rows out of order")
+        after_row_id = row.row_id
+        if row.row_id in hidden:
+            rows.append(replace(row, hidden=True))
+        else:
+            rows.append(replace(row, replaces=replaced[row.start]) if row.start in replaced else row)
+    return rows
+
+
+def _parse_table(answer: CheckedMapping, table: object) -> Iterator[PulledRow]:
     names = answer.texts("columns")
-    table = answer.values.get("rows")
     head = len(ROW_HEAD)
     if names[:head] != ROW_HEAD or not isinstance(table, list):
         answer.fail(f"must have rows, and columns that begin with {', '.join(ROW_HEAD)}")
-    rows = []
     for cells in table:
         has_all_columns = isinstance(cells, list) and len(cells) == len(names)
         if not has_all_columns or any(type(cell) is not int for cell in cells[:head]):
             answer.fail("has a row that does not fit its columns")
         row_id, start, trusted, final = cells[:head]
-        if not after_row_id < row_id < MAX_EXACT_INTEGER or abs(start) >= MAX_EXACT_INTEGER:
+        if row_id >= MAX_EXACT_INTEGER or abs(start) >= MAX_EXACT_INTEGER:
             answer.fail("has rows out of order")
         values = {name: cell for name, cell in zip(names, cells, strict=True) if name in COLUMNS and cell is not None}
         if not all((type(value) is float and math.isfinite(value)) or type(value) is int for value in values.values()):
             answer.fail("has a value that is not a number")
-        rows.append(PulledRow(row_id, start, bool(trusted), bool(final), values))
-        after_row_id = row_id
-    return rows
+        yield PulledRow(row_id, start, bool(trusted), bool(final), values)

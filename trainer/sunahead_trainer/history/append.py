@@ -17,7 +17,7 @@ from zoneinfo import ZoneInfo
 
 from sunahead.base.errors import InputError, excerpt
 from sunahead.base.files import atomic_write, encoding_of
-from sunahead.base.quantities import COLUMNS
+from sunahead.base.quantities import COLUMNS, FORECAST_COLUMNS
 from sunahead.base.times import iso
 from sunahead_trainer.importer.cells.missing import PLAIN_MISSING
 from sunahead_trainer.importer.files.packing import GZIP_ERRORS, MAX_LINE_LENGTH, unpacked
@@ -27,7 +27,10 @@ _REMEDY = "turn it into a history with sunahead-trainer import, or give --out a 
 
 @dataclass(frozen=True, slots=True)
 class PulledRow:
-    """A row from a site. `previous_start` is the time that an earlier pull gave it, if the clock has since stepped."""
+    """A row from a site. `previous_start` is the time that an earlier pull gave it, if the clock has since stepped.
+
+    Where the site has several rows for one interval, all but one are `hidden`, and that one `replaces` their values.
+    """
 
     row_id: int
     start: int
@@ -35,6 +38,8 @@ class PulledRow:
     final: bool
     values: Mapping[str, float]
     previous_start: int | None = None
+    hidden: bool = False
+    replaces: Sequence[Mapping[str, float]] = ()
 
 
 @dataclass(frozen=True)
@@ -50,8 +55,9 @@ class HistoryTail:
 
     def can_take(self, rows: Sequence[PulledRow]) -> bool:
         names = set(self.names)
-        return all(
-            row.previous_start is None and row.start > self.newest and row.values.keys() <= names for row in rows
+        is_unmoved = all(row.previous_start is None for row in rows)
+        return is_unmoved and all(
+            row.hidden or (row.start > self.newest and row.values.keys() <= names) for row in rows
         )
 
     def append(self, path: Path, rows: Sequence[PulledRow]) -> tuple[list[PulledRow], "HistoryTail"]:
@@ -135,7 +141,10 @@ class HistoryFile:
         return changed
 
     def merge(self, rows: Sequence[PulledRow]) -> tuple[list[PulledRow], HistoryTail | None]:
-        """Insert new rows, move re-dated ones and fill empty cells. Returns the added rows, and the tail if written."""
+        """Insert new rows, move re-dated ones, replace hidden ones and fill empty cells.
+
+        Returns the rows that were added or took another's place, and the tail if the file was written.
+        """
         by_time = _one_per_time(rows)
         names = [name.strip().lower() for name in self._header]
         pulled_names = {name for row in by_time.values() for name in row.values}
@@ -146,17 +155,21 @@ class HistoryFile:
             removed = {n for n, cells in self._rows() if _is_copy(cells, names, moved.get(self._times[n]))}
         existing = {time for number, time in enumerate(self._times) if time in by_time and number not in removed}
         added = sorted((row for row in by_time.values() if row.start not in existing), key=lambda row: row.start)
-        fill_values = {time: by_time[time].values for time in existing if by_time[time].final}
-        if not (removed or added or fill_values):
+        updates = {time: by_time[time] for time in existing if by_time[time].final or by_time[time].replaces}
+        if not (removed or added or updates):
             return [], None
-        self._rewrite(names, removed, added, fill_values)
+        replacing = self._rewrite(names, removed, added, updates)
         kept = (time for number, time in enumerate(self._times) if number not in removed)
-        return added, HistoryTail(names, self._separator, max(chain(kept, by_time), default=0))
+        return added + replacing, HistoryTail(names, self._separator, max(chain(kept, by_time), default=0))
 
     def _rewrite(
-        self, names: list[str], removed: set[int], added: list[PulledRow], fill_values: dict[int, Mapping[str, float]]
-    ) -> None:
-        """Copy the file with these column names, without the `removed` row numbers, and with the `added` rows."""
+        self, names: list[str], removed: set[int], added: list[PulledRow], updates: dict[int, PulledRow]
+    ) -> list[PulledRow]:
+        """Copy the file with these column names, without the `removed` row numbers, and with the `added` rows.
+
+        Returns those of the `updates` that replaced another row.
+        """
+        replacing = []
         pending = added[::-1]
         time_index = names.index("time")
         number = 0
@@ -178,12 +191,13 @@ class HistoryFile:
                     write_pending_before(time)
                     if not self._has_offsets:  # or the file would mix local times with UTC
                         cells[time_index] = iso(time)
-                    if time in fill_values:
-                        _fill_missing_cells(cells, names, fill_values[time])
+                    if time in updates and number not in removed and _update_cells(cells, names, updates[time]):
+                        replacing.append(updates[time])
                     if number not in removed:
                         write_row(cells)
                     number += 1
             write_pending_before(math.inf)
+        return replacing
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         return enumerate(record for record in self._records() if isinstance(record, list))
@@ -267,11 +281,24 @@ class HistoryFile:
 
 
 def _one_per_time(rows: Sequence[PulledRow]) -> dict[int, PulledRow]:
-    """The rows with values, by time. Of two for one time, a trusted clock wins, and otherwise the first, as on site."""
+    """The rows that count, by time. Where the site has not said which, a trusted clock wins, and else the first."""
     by_time: dict[int, PulledRow] = {}
-    for row in sorted((row for row in rows if row.values), key=lambda row: not row.trusted):
-        by_time.setdefault(row.start, row)
+    for row in sorted((row for row in rows if row.values and not row.hidden), key=lambda row: not row.trusted):
+        if row.start not in by_time or by_time[row.start].values in row.replaces:
+            by_time[row.start] = row
     return by_time
+
+
+def _update_cells(cells: list[str], names: list[str], row: PulledRow) -> bool:
+    """Put a row in the place of one that it hides, or else fill the missing cells. Returns whether it replaced one."""
+    numbers = {name: _parse_number(cell) for name, cell in zip(names, cells, strict=True) if name in COLUMNS}
+    held = [values for values in row.replaces if values and values.items() <= numbers.items()]
+    is_replacing = bool(held) and not row.values.items() <= numbers.items()
+    for name in chain.from_iterable(held):
+        cells[names.index(name)] = ""
+    if held or row.final:
+        _fill_missing_cells(cells, names, row.values)
+    return is_replacing
 
 
 def _fill_missing_cells(cells: list[str], names: list[str], values: Mapping[str, float]) -> None:
@@ -298,9 +325,9 @@ def _parse_number(cell: str) -> float | None:
 
 
 def _is_copy(cells: list[str], names: list[str], row: PulledRow | None) -> bool:
-    """Whether the cells hold nothing that the row does not. A 0 W that only stood for the night counts as nothing."""
+    """Whether the cells hold nothing that the row does not, but for a night's 0 W or the weather of the wrong time."""
     if row is None:
         return False
     values = {"power_w": 0, **row.values}
     filled = ((name, cell) for name, cell in zip(names, cells, strict=False) if name != "time" and cell.strip())
-    return all(_parse_number(cell) == values.get(name, math.nan) for name, cell in filled)
+    return all(name in FORECAST_COLUMNS or _parse_number(cell) == values.get(name, math.nan) for name, cell in filled)
