@@ -13,9 +13,10 @@ from sunahead.base.clock import Clock, SimulatedClock, SystemClock
 from sunahead.base.errors import InputError, SunaheadError
 from sunahead.base.files import lock_directory
 from sunahead.config.file import Config, load_config
-from sunahead.config.models import ConfiguredModels, load_models
+from sunahead.config.models import ConfiguredModels, ModelsByPath, load_models
 from sunahead.mqtt.connection import BrokerConnection
 from sunahead.mqtt.connector import Connector
+from sunahead.updates.model_store import ModelStore
 
 log = logging.getLogger(__name__)
 
@@ -31,17 +32,33 @@ class Setup:
     connector: Connector
 
     @classmethod
-    def read(cls, path: Path) -> "Setup":
+    def read(cls, path: Path, old: "Setup | None" = None) -> "Setup":
+        """`old` is the setup that is running, if this is a reload."""
         config = load_config(path)
         config.check_trusted_keys()
         # A fixed id lets the broker drop the dead connection after a power cut before its will can overwrite "online".
         connector = Connector(config.broker, client_id=config.topic("agent"), will=availability(config, online=False))
-        return cls(config, load_models(config), connector)
+        return cls(config, load_models(config, _stand_ins(config, old)), connector)
 
     def needs_restart_after(self, old: "Setup") -> bool:
         """Whether ports and connections must be opened anew. That is worth avoiding: it restarts some loggers."""
         has_new_credentials = self.connector.credentials_hash != old.connector.credentials_hash
         return has_new_credentials or fixed_settings(self.config) != fixed_settings(old.config)
+
+
+def _stand_ins(config: Config, old: Setup | None) -> ModelsByPath:
+    """The model files that the agent can do without, each with what takes its place if it cannot be loaded.
+
+    The forecast of power needs no radiation model, and at a site that is pushed to, [model] path is only a fallback.
+    """
+    paths = [config.radiation_model_path]
+    if ModelStore(config.storage.directory).has_ledger():
+        paths.append(config.model_path)
+    if old is None:
+        return {path: None for path in paths if path}
+    # A file that a reload names for the first time is meant to be used, so that one must load.
+    is_same_site = config.site == old.config.site
+    return {path: model if is_same_site else None for path, model in old.models.by_path.items() if path in paths}
 
 
 class Service:
@@ -92,7 +109,7 @@ class Service:
         self._should_reload = False
         old = self._setup
         try:
-            self._setup = Setup.read(old.config.path)
+            self._setup = Setup.read(old.config.path, old)
         except InputError as error:
             log.error("not reloaded, and running as before: %s", error)
             agent.reload_problem = str(error)

@@ -1,6 +1,7 @@
 """Load the model files that a config names."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sunahead.base.errors import InputError
@@ -15,26 +16,51 @@ from sunahead.models.model import Model
 # A corrected rating or a few more modules leave a model fit for use.
 MAX_SIZE_FACTOR = 1.25
 
+ModelsByPath = Mapping[Path, Model | DailyModel | None]
+
 
 @dataclass(frozen=True)
 class ConfiguredModels:
-    """The config's models. Without one for power, the starter forecasts."""
+    """The config's models. Without one for power, the starter forecasts.
+
+    `by_path` has the model of each file, and `problems` says why a file could not be loaded.
+    """
 
     power: Model | None
     radiation: DailyModel | None
+    by_path: ModelsByPath = field(default_factory=dict)
+    problems: Mapping[Path, str] = field(default_factory=dict)
 
 
-def load_models(config: Config) -> ConfiguredModels:
-    """[model] path may name either kind. `radiation_path` is for having both."""
-    first = model_file.load(config.model_path, config.site) if config.model_path else None
-    second = model_file.load(config.radiation_model_path, config.site) if config.radiation_model_path else None
+def load_models(config: Config, stand_ins: ModelsByPath | None = None) -> ConfiguredModels:
+    """[model] path may name either kind. `radiation_path` is for having both.
+
+    A file that cannot be loaded raises InputError, unless `stand_ins` has a model, or None, to take its place.
+    """
+    by_path: dict[Path, Model | DailyModel | None] = {}
+    problems = {}
+
+    def load(path: Path | None) -> Model | DailyModel | None:
+        if not path:
+            return None
+        try:
+            by_path[path] = model_file.load(path, config.site)
+        except InputError as error:
+            if not stand_ins or path not in stand_ins:
+                raise
+            by_path[path] = stand_ins[path]
+            problems[path] = str(error)
+        return by_path[path]
+
+    first = load(config.model_path)
+    second = load(config.radiation_model_path)
     if isinstance(second, Model):
         raise InputError(f"{config.radiation_model_path}: forecasts power; name it as [model] path instead")
     if not isinstance(first, DailyModel):
-        return ConfiguredModels(power=first, radiation=second)
+        return ConfiguredModels(first, second, by_path, problems)
     if second:
         raise InputError(f"{config.path}: [model] names two radiation models; remove one")
-    return ConfiguredModels(power=None, radiation=first)
+    return ConfiguredModels(None, first, by_path, problems)
 
 
 def size_mismatch(model_path: Path | None, site: Site) -> str | None:

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 
 from sunahead.base.state_file import StateFile
 
-FILE_NAME = "learned.bin"
 FORMAT = "sunahead-learned"
 VERSION = 2
 # A file of version 1 is read as one part of this name, which `upgrade` then divides.

@@ -9,8 +9,8 @@ from sunahead.base.fault_log import FaultLog
 from sunahead.base.times import MINUTE, floor
 from sunahead.forecast.forecaster import Forecaster
 from sunahead.learning.alerts import find_alerts
+from sunahead.learning.files import LearnedFiles
 from sunahead.learning.learner import Learner
-from sunahead.learning.state import FILE_NAME, load_state, save_state
 
 _faults = FaultLog(logging.getLogger(__name__))  # shared, since each change of model makes a new task
 
@@ -22,7 +22,7 @@ class LearningTask:
 
     def __init__(self, forecaster: Forecaster, storage_directory: Path, adapts: bool) -> None:
         self.learner = Learner(forecaster, adapts)
-        self._path = storage_directory / FILE_NAME
+        self._files = LearnedFiles(storage_directory, forecaster.model.id)
         self._forecaster = forecaster
         self._base_model = forecaster.model
         self._has_unsaved_days = False
@@ -30,7 +30,7 @@ class LearningTask:
         self._alerts: list[Alert] = []
         self._alerts_period: int | None = None
         try:
-            self.learner.resume(load_state(self._path))
+            self.learner.resume(self._files.load())
         except SunaheadError as error:
             _faults.record("read", f"{error}, so the stored readings are learned anew")
 
@@ -52,7 +52,7 @@ class LearningTask:
             return False
         self._has_unsaved_days = False
         try:
-            save_state(self._path, self.learner.state)
+            self._files.save(self.learner.state)
         except SunaheadError as error:
             _faults.record("write", f"{error}; after a restart, the stored readings are learned again")
         return True

@@ -5,8 +5,9 @@ The fallback order is: pushed models, newest first; the model that [model] path 
 
 import logging
 import math
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from sunahead.base.alert import Alert
@@ -18,6 +19,7 @@ from sunahead.base.state_file import NewerStateFileError
 from sunahead.base.times import MINUTE
 from sunahead.features.context import Timing
 from sunahead.forecast.forecaster import Forecaster
+from sunahead.learning.files import prune_shelved
 from sunahead.models import model_file
 from sunahead.models.model import Model
 from sunahead.updates import trust
@@ -38,7 +40,10 @@ TEMPORARY_REASONS = ("no_trusted_keys", "untrusted_key", "not_stored")
 
 @dataclass(frozen=True)
 class DeploymentSettings:
-    """What a deployment needs from the config, with the models that it falls back on."""
+    """What a deployment needs from the config, with the models that it falls back on.
+
+    `file_problems` says why each of the config's model files could not be loaded.
+    """
 
     site: Site
     step_seconds: int
@@ -47,6 +52,7 @@ class DeploymentSettings:
     starter: Model
     config_model: Model | None
     config_model_path: Path | None
+    file_problems: Mapping[Path, str] = field(default_factory=dict)
 
     @property
     def config_model_id(self) -> str | None:
@@ -59,6 +65,7 @@ class Deployment:
     def __init__(self, settings: DeploymentSettings, storage_directory: Path, readings: SeriesReader) -> None:
         self.model = settings.config_model or settings.starter
         self._readings = readings
+        self._storage_directory = storage_directory
         self._model_store = ModelStore(storage_directory)
         self._faults = FaultLog(log)
         self._refusals = FaultLog(log)
@@ -153,7 +160,8 @@ class Deployment:
         for result in (self._state.last_result, self._refusal):
             if result and result.result != "accepted" and result.reason not in INTENDED_REASONS:
                 alerts.append(Alert(f"model_{result.result}", f"{result.reason}: {result.detail}"))
-        return alerts + [Alert("model_problem", problem) for problem in self._problems.values()]
+        problems = [*self._settings.file_problems.values(), *self._problems.values()]
+        return alerts + [Alert("model_problem", problem) for problem in problems]
 
     @property
     def _is_on_probation(self) -> bool:
@@ -169,6 +177,13 @@ class Deployment:
     def _previous_id(self) -> str | None:
         fallback_order = [*(pushed.id for pushed in self._state.pushed), self._fallback.id, None]
         return fallback_order[1]
+
+    @property
+    def _config_model_id(self) -> str | None:
+        """A file that cannot be loaded is taken to be unchanged, so that its repair does not drop the pushed models."""
+        if self._settings.config_model_path in self._settings.file_problems:
+            return self._settings.config_model_id or self._state.config_model_id
+        return self._settings.config_model_id
 
     def _receive(self, payload: bytes, now: int) -> None:
         self._refusal = self._refused_payload = None
@@ -208,7 +223,7 @@ class Deployment:
             earlier = [each for each in self._state.pushed if each.id != model.id]
             proven = [each for each in earlier if each.proven]
             pushed = (PushedModel(model.id, since=now), *dict.fromkeys(earlier[:1] + proven[:1]))
-        state = DeploymentState(order.sequence, pushed, self._settings.config_model_id, result)
+        state = DeploymentState(order.sequence, pushed, self._config_model_id, result)
         try:
             self._write(state, order.text if pushed else None)
         except SunaheadError as error:
@@ -218,6 +233,7 @@ class Deployment:
         if not is_active:
             self.model = model
             self._probation = None
+        self._review_fallbacks()
 
     def _roll_back(self, order: RollBack, digest: str) -> None:
         if not self._state.pushed or order.model_id != self.model.id:
@@ -285,6 +301,19 @@ class Deployment:
                 self._take_out_damaged(error)
         self.model = model
         self._save_state()
+        self._review_fallbacks()
+
+    def _review_fallbacks(self) -> None:
+        """Report a pushed model that a rollback would find damaged, and keep learning only for those in the order."""
+        self._problems.pop("earlier model", None)
+        for pushed in self._state.pushed[1:]:
+            try:
+                self._load(pushed)
+            except InputError as error:
+                self._report("earlier model", f"a rollback would pass over {pushed.id}: {error}")
+        if "ledger" not in self._problems:  # or it is not known which models are wanted
+            model_ids = [self._settings.starter.id, self._config_model_id, *(each.id for each in self._state.pushed)]
+            prune_shelved(self._storage_directory, list(filter(None, model_ids)))
 
     def _take_out_damaged(self, error: InputError) -> None:
         was_latest_update = self._state.last_result and self._state.last_result.result == "accepted"

@@ -4,6 +4,7 @@ They are kept beside the database and not in it, so that they outlive one that i
 """
 
 import json
+import os
 import zlib
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -68,6 +69,10 @@ class ModelStore:
 
     def path_of(self, model_id: str) -> Path:
         return self.folder / f"{model_id}.json"
+
+    def has_ledger(self) -> bool:
+        """Whether the site has ever taken an update."""
+        return any(os.access(ledger.path, os.F_OK) for ledger in self._ledgers)
 
     def read(self) -> DeploymentState:
         problem = None
