@@ -191,6 +191,7 @@ class Agent:
             starter=starter_model(config.site, timing, self._sensors),
             config_model=self._models.power,
             config_model_path=config.model_path,
+            file_problems=self._models.problems,
         )
 
     def _use_active_model(self) -> None:
