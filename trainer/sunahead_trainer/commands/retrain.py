@@ -12,8 +12,9 @@ from sunahead.base.files import check_output, lock_directory, make_folder
 from sunahead.config.file import Config
 from sunahead_trainer.fitting.recipe import make_recipe
 from sunahead_trainer.fleet import keys
-from sunahead_trainer.fleet.retraining import UNFINISHED, RetrainPlan, RoundOutcome
+from sunahead_trainer.fleet.retraining import RetrainPlan
 from sunahead_trainer.fleet.rollout import roll_out
+from sunahead_trainer.fleet.round_record import UNFINISHED, RoundOutcome
 from sunahead_trainer.fleet.sites import folder_or_config, read_configs
 from sunahead_trainer.fleet.workers import DaskWorkers, LocalWorkers, Workers
 from sunahead_trainer.report import plain_table

@@ -2,28 +2,29 @@
 
 import hashlib
 import json
+import time
 from collections.abc import Mapping
 from contextlib import closing, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from sunahead import __version__
 from sunahead.base.errors import InputError, SunaheadError
 from sunahead.base.files import atomic_write, make_folder, read_text
-from sunahead.base.records import from_json
-from sunahead.base.state_file import StateFile, StateFileError
-from sunahead.base.times import DAY
+from sunahead.base.times import DAY, from_iso
 from sunahead.config.file import Config
 from sunahead.models import model_file
 from sunahead.models.starter import STARTER
 from sunahead.mqtt.settings import BrokerSettings
+from sunahead.outputs.status import Status
 from sunahead_trainer.fleet.challenge import ChallengeJob
 from sunahead_trainer.fleet.cursor import PullCursor
 from sunahead_trainer.fleet.keys import FleetKey
 from sunahead_trainer.fleet.pulling import Pull
 from sunahead_trainer.fleet.pushing import push
 from sunahead_trainer.fleet.remote import OfflineError, RemoteSite, safe_text
+from sunahead_trainer.fleet.round_record import RoundOutcome, RoundRecord, SentModel, read_record, write_record
 from sunahead_trainer.fleet.workers import Workers
 from sunahead_trainer.history.append import HistoryFile
 
@@ -31,9 +32,6 @@ from sunahead_trainer.history.append import HistoryFile
 HISTORY = "history.csv.gz"
 DEPLOYED = "deployed.json"
 CHALLENGER = "challenger.json"
-RECORD = "round.json"
-RECORD_VERSION = 1
-UNFINISHED = ("failed", "offline", "held")
 
 
 @dataclass(frozen=True)
@@ -49,45 +47,24 @@ class RetrainPlan:
     timeout_seconds: float
     history: Path | None = None
 
-
-@dataclass(frozen=True)
-class RoundOutcome:
-    """What came of a round. The field names are keys in round.json.
-
-    `result` is pushed, queued, won, kept, skipped, too early, or one of `UNFINISHED`. The two models are given by id.
-    """
-
-    site: str
-    result: str
-    note: str
-    deployed: str | None = None
-    challenger: str | None = None
-    deployed_rmse_pct: float | None = None
-    challenger_rmse_pct: float | None = None
-
-
-@dataclass(frozen=True)
-class RoundRecord:
-    """The last finished challenge, as round.json keeps it. The field names are its keys.
-
-    `terms` is a digest of the settings that it ran with, and `history_until` the start of the history's last row.
-    """
-
-    terms: str
-    history_until: int
-    outcome: RoundOutcome
+    def folder_of(self, config: Config) -> Path:
+        return self.folder / config.site.id
 
 
 class RetrainRound:
-    """Retrains one site, and skips whatever an earlier round has already done."""
+    """Retrains one site, and skips whatever an earlier round has already done.
 
-    def __init__(self, config: Config, plan: RetrainPlan) -> None:
+    A site that `soaks` is a canary whose probation the other sites wait for.
+    """
+
+    def __init__(self, config: Config, plan: RetrainPlan, soaks: bool = False) -> None:
         self._config = config
         self._plan = plan
+        self._soaks = soaks
         self._site_id = config.site.id
-        self._folder = plan.folder / self._site_id
+        self._folder = plan.folder_of(config)
         self._history = plan.history or self._folder / HISTORY
-        self._record_file = StateFile(self._folder / RECORD, RECORD_VERSION)
+        self._now = int(time.time())  # a row after this was dated by a wrong clock
 
     def run(self, workers: Workers) -> RoundOutcome:
         try:
@@ -99,48 +76,43 @@ class RetrainRound:
         except Exception as error:  # noqa: BLE001 - one site must not stop the rest
             return RoundOutcome(self._site_id, "failed", repr(error))
 
-    def canary_problem(self, soak: bool) -> str | None:
-        """What is wrong with the last model that this site was sent, as a reason to hold the other sites."""
-        record = self._read_record()
-        if record is None or record.outcome.result not in ("pushed", "queued"):
-            return None
-        try:
-            with self._connect() as remote:
-                state = remote.model_state()
-                active_id = remote.model_status().id
-        except SunaheadError as error:
-            return str(error)
-        challenger_id = record.outcome.challenger
-        if active_id != challenger_id:
-            if state.result == "accepted" and active_id != record.outcome.deployed:
-                return None  # the operator has pushed another since
-            return f"does not run {challenger_id} ({safe_text(state.reason or 'no result yet')})"
-        return f"still has {challenger_id} on probation" if soak and state.on_probation else None
-
     def _run(self, workers: Workers) -> RoundOutcome:
         make_folder(self._folder)
         deployed_id, deployed_text = self._fetch() if self._plan.pulls else self._last_fetched()
-        if not self._history.exists():
-            return RoundOutcome(self._site_id, "too early", "no readings yet")
         history_until = self._history_until()
-        record = self._read_record()
+        if not history_until:
+            return RoundOutcome(self._site_id, "too early", "no readings yet")
+        record = read_record(self._folder)
+        if record and self._waits_for_others(record, deployed_id):
+            note = f"it keeps {deployed_id} until that has passed its probation and the other sites have followed"
+            return RoundOutcome(self._site_id, "skipped", note, deployed_id)
         if record is None or not self._is_up_to_date(record, deployed_id, history_until):
             outcome = self._challenge(workers, deployed_id, deployed_text)
             if outcome.result not in ("won", "kept"):
                 return outcome
-            record = RoundRecord(self._settings_digest(), history_until, outcome)
-            self._record_file.write(asdict(record))
+            record = RoundRecord(self._settings_digest(), history_until, outcome, record.sent if record else None)
+            write_record(self._folder, record)
         elif record.outcome.result != "won" or deployed_id != record.outcome.deployed or not self._plan.key:
             note = f"{record.outcome.result} in an earlier run; under {self._plan.every_days} d of readings are new"
             return replace(record.outcome, result="skipped", note=note)
         if record.outcome.result == "won" and self._plan.key:
-            record = replace(record, outcome=self._push(self._plan.key, record.outcome))
-            self._record_file.write(asdict(record))
+            return self._push(self._plan.key, record)
         return record.outcome
 
     def _history_until(self) -> int:
+        """The start of the last row that is not from the future, or 0 if there is none."""
+        if not self._history.exists():
+            return 0
         tail = PullCursor.read(self._history, self._site_id).tail
-        return tail.newest if tail else HistoryFile(self._history, self._config.site.timezone).newest
+        if tail and tail.newest <= self._now:
+            return tail.newest
+        starts = HistoryFile(self._history, self._config.site.timezone).times
+        return max((start for start in starts if start <= self._now), default=0)
+
+    def _waits_for_others(self, record: RoundRecord, deployed_id: str) -> bool:
+        """Whether a soaking canary keeps its model. A new one would begin a new probation, and the rest never go."""
+        is_unfollowed = record.sent is not None and record.sent.id == deployed_id and not record.sent.is_followed
+        return self._soaks and is_unfollowed and record.terms == self._settings_digest()
 
     def _settings_digest(self) -> str:
         """A digest of all that decides a challenge, apart from the history and the deployed model."""
@@ -153,7 +125,7 @@ class RetrainRound:
     def _is_up_to_date(self, record: RoundRecord, deployed_id: str, history_until: int) -> bool:
         """Whether a recorded challenge need not be run again. One that was rolled back is not, or it would recur."""
         has_same_settings = record.terms == self._settings_digest()
-        is_recent = history_until - record.history_until < self._plan.every_days * DAY
+        is_recent = 0 <= history_until - record.history_until < self._plan.every_days * DAY
         is_model_known = deployed_id in (record.outcome.deployed, record.outcome.challenger)
         return has_same_settings and is_recent and is_model_known and (self._folder / CHALLENGER).exists()
 
@@ -161,6 +133,7 @@ class RetrainRound:
         """Pull the history, and return the deployed model's id and text. The starter model has no text."""
         with self._connect() as remote:
             Pull(self._config.site, self._history).run(remote)
+            self._now = _time_at(remote)
             with suppress(InputError):
                 last_id, last_text = self._last_fetched()
                 if last_id == remote.model_status().id:
@@ -185,7 +158,9 @@ class RetrainRound:
         # A worker may be another machine, so it is told nothing of the broker, the devices or the keys.
         config = replace(self._config, broker=BrokerSettings(), devices=(), trusted_keys=())
         history = self._history.read_bytes()
-        job = ChallengeJob(config, self._history, history, deployed_text, plan.method, plan.test_days, __version__)
+        job = ChallengeJob(
+            config, self._history, history, deployed_text, plan.method, plan.test_days, __version__, self._now
+        )
         result = workers.run(job)
         if result.text is None:
             return RoundOutcome(self._site_id, result.verdict, result.note, deployed_id)
@@ -201,7 +176,8 @@ class RetrainRound:
             challenger_rmse_pct=result.challenger_rmse_pct,
         )
 
-    def _push(self, key: FleetKey, won: RoundOutcome) -> RoundOutcome:
+    def _push(self, key: FleetKey, record: RoundRecord) -> RoundOutcome:
+        won = record.outcome
         challenger_id, text = self._read_model(CHALLENGER)
         if challenger_id != won.challenger:
             raise SunaheadError(f"{self._folder / CHALLENGER}: is not the model that won; run again with --every 0")
@@ -210,10 +186,17 @@ class RetrainRound:
             if active_id not in (won.deployed, None):
                 problem = f"it now runs {safe_text(active_id)}, not {won.deployed}, which was beaten"
                 raise SunaheadError(f"{problem}; run again")
-            if push(remote, key, text) is None:
-                return replace(won, result="queued", note=f"{won.note}; it is taken up when the site reconnects")
-        self._write_model(DEPLOYED, text)
-        return replace(won, result="pushed")
+            # This comes first, since the site may get the model even if the push fails or is cut short.
+            record = replace(record, sent=SentModel(won.challenger, won.deployed))
+            write_record(self._folder, record)
+            is_taken = push(remote, key, text) is not None
+        if is_taken:
+            self._write_model(DEPLOYED, text)
+            outcome = replace(won, result="pushed")
+        else:
+            outcome = replace(won, result="queued", note=f"{won.note}; it is taken up when the site reconnects")
+        write_record(self._folder, replace(record, outcome=outcome))
+        return outcome
 
     def _connect(self) -> closing[RemoteSite]:
         return closing(RemoteSite(self._config, self._plan.timeout_seconds))
@@ -231,7 +214,12 @@ class RetrainRound:
         with atomic_write(self._folder / name) as out:
             out.write(text)
 
-    def _read_record(self) -> RoundRecord | None:
-        with suppress(StateFileError):
-            return self._record_file.read(lambda content, _: from_json(RoundRecord, content))
-        return None
+
+def _time_at(remote: RemoteSite) -> int:
+    """The latest that it can be at a site: by this machine's clock, and by the site's own if that is synchronized."""
+    now = int(time.time())
+    status = Status.parse(remote.payload("status"))
+    if status.time and status.clock.trusted:
+        with suppress(ValueError, OverflowError):
+            return min(now, from_iso(status.time) + DAY)  # a status may come only daily
+    return now
