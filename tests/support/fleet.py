@@ -116,6 +116,14 @@ class TrustingAgent(SteppedAgent):
             for _ in range(4):
                 self.agent.step()
 
+    def skip(self, hours):
+        """As `feed`, but in one step, which is much quicker."""
+        start = self.clock.true_time
+        for reading in generated_readings().between(start, start + hours * HOUR):
+            self.agent._store.add(reading, self.clock.monotonic())
+        self.clock.true_time += hours * HOUR
+        self.agent.step()
+
     def restart(self):
         self.stop()
         self.start()
