@@ -84,7 +84,7 @@ class Runs:
         """Return the rows that have a level, and the number of the run that each is in."""
         rows = np.flatnonzero(~np.isnan(self.level))
         level = self.level[rows]
-        run = np.zeros(len(rows), dtype=np.int64)
+        run = np.zeros(len(rows), dtype=np.intp)  # 32-bit numpy will not count int64 in `bincount`
         run[1:] = np.cumsum(level[1:] != level[:-1])
         return rows, run
 
