@@ -3,7 +3,7 @@
 set -eu
 export PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels
 CONFIG=/etc/sunahead/config.toml
-trap '[ $? = 0 ] || { echo FAILED; journalctl --no-pager -n 40 -u sunahead; }' EXIT
+trap '[ $? = 0 ] || { echo FAILED; journalctl --no-pager -n 40 -u sunahead -u sunahead-retrain; }' EXIT
 
 property() { systemctl show sunahead --value --property "$1"; }
 subscribe() { mosquitto_sub -h 127.0.0.1 -u roof -P "open sesame" -t "sunahead/roof/$1" -C 1 -W 20; }
@@ -126,6 +126,12 @@ eventually reads_all
 grep -q 'step_minutes = 30' $CONFIG
 [ "$(stored_rows)" -ge "$rows" ] && [ "$rows" -gt 0 ] || exit 1
 echo "PASSED: upgrades, keeping the config and $rows rows"
+
+if [ -d /opt/sunahead-trainer ]; then
+    . /src/systemd/vm/timer.sh
+else
+    echo "SKIPPED: the retraining timer, as the trainer's libraries have no wheels for this architecture"
+fi
 
 working=$(readlink /opt/sunahead/current)
 echo 'raise SystemExit(1)' >/src/edge/sunahead/agent/service.py

@@ -6,6 +6,7 @@
 # Needs root, and the packages mmdebstrap, arch-test, qemu-system-x86 and e2fsprogs. The base system is kept in .vm for next time.
 set -eu
 cd "$(dirname "$0")/../.."
+. systemd/debian_root.sh
 suite=${1:-bookworm}
 arch=${2:-amd64}
 work=$PWD/.vm/$suite-$arch
@@ -16,24 +17,27 @@ i386) qemu="qemu-system-i386" kernel=linux-image-686-pae ;;
 *) echo "run.sh: the architecture must be amd64 or i386" >&2 && exit 2 ;;
 esac
 
-packages=$(sed -n 's/^PACKAGES="\(.*\)"/\1/p' systemd/install.sh)
-if [ "$(cat "$work/built" 2>/dev/null)" != "$packages" ]; then
-    rm -rf "$work"
-    mkdir -p "$work"
-    # Python and numpy are built in, which saves minutes of emulation. The installer has to install the rest.
-    mmdebstrap --variant=apt --architectures="$arch" --skip=cleanup/apt/lists,cleanup/apt/cache \
-        --include="systemd-sysv,udev,dbus,kmod,$kernel,mosquitto,mosquitto-clients,python3-venv,python3-numpy" \
-        --customize-hook="chroot \"\$1\" apt-get clean" \
-        --chrooted-customize-hook="apt-get install -y -qq --download-only --no-install-recommends $packages" \
-        "$suite" "$root"
-    python3 -m pip download --quiet --dest "$root/wheels" hatchling 'paho-mqtt>=2.1,<3'
-    echo "$packages" >"$work/built"
+# Python and numpy are built in, which saves minutes of emulation. The installer has to install the rest.
+build_root "$work" "$suite" "$arch" \
+    "systemd-sysv,udev,dbus,kmod,$kernel,mosquitto,mosquitto-clients,python3-venv,python3-numpy"
+
+# So are the trainer's libraries, for the retraining timer. They have no wheels for i386.
+requirements=$(python3 -c 'import tomllib
+project = tomllib.load(open("pyproject.toml", "rb"))["project"]
+print(*project["dependencies"], *project["optional-dependencies"]["trainer"], sep="\n")')
+if [ "$arch" = amd64 ] && [ "$(cat "$work/trainer-built" 2>/dev/null)" != "$requirements" ]; then
+    echo "$requirements" >"$root/requirements.txt"
+    python3 -m pip download --quiet --dest "$root/trainer-wheels" --requirement "$root/requirements.txt" \
+        --only-binary=:all: --python-version "$(chroot "$root" /usr/bin/py3versions --default --version)"
+    chroot "$root" /usr/bin/python3 -m venv --clear /opt/sunahead-trainer
+    env -i "$(command -v chroot)" "$root" /opt/sunahead-trainer/bin/pip install --quiet --no-index \
+        --find-links /trainer-wheels --requirement /requirements.txt
+    rm -r "$root/trainer-wheels"
+    echo "$requirements" >"$work/trainer-built"
 fi
 [ -z "${BUILD_ONLY:-}" ] || exit 0
 
-rm -rf "$root/src"
-mkdir "$root/src"
-git ls-files -z --cached --others --exclude-standard | xargs -0 cp --parents -t "$root/src"
+copy_checkout "$root"
 cat >"$root/etc/systemd/system/trial.service" <<END
 [Unit]
 Wants=multi-user.target
@@ -47,7 +51,7 @@ StandardOutput=append:/dev/ttyS0
 StandardError=inherit
 END
 rm -f "$work/disk.img" "$work"/uart.* "$work"/usb.*
-mke2fs -q -t ext4 -d "$root" "$work/disk.img" 3G
+mke2fs -q -t ext4 -d "$root" "$work/disk.img" 4G
 
 # A logger on a built-in UART, and a weather station on an emulated FTDI adapter.
 mkfifo "$work/uart.in" "$work/uart.out" "$work/usb.in" "$work/usb.out"
