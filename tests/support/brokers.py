@@ -9,12 +9,13 @@ import socket
 import subprocess
 import threading
 import weakref
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryFile
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.properties import VariableByteIntegers
 
 from sunahead_trainer.simulation.broker import HOST, embedded_broker
 from support.needs import TIMEOUT_SECONDS, eventually, skip_missing
@@ -132,6 +133,23 @@ class Subscriber:
     def __exit__(self, *_):
         self.client.disconnect()
         self.client.loop_stop()
+
+
+def publish_packet(topic, payload, qos=0, properties=None):
+    """The bytes of a PUBLISH: in MQTT 5 if it has `properties`, even empty ones, and else in 3.1.1."""
+    body = len(topic).to_bytes(2) + topic.encode() + (b"\0\1" if qos else b"")
+    if properties is not None:
+        body += VariableByteIntegers.encode(len(properties)) + properties
+    return bytes([0x30 | qos << 1]) + VariableByteIntegers.encode(len(body) + len(payload)) + body + payload
+
+
+@contextmanager
+def raw_client(port):
+    """A socket that is logged in with MQTT 3.1.1. Unlike paho, it copies nothing of what it sends."""
+    with socket.create_connection((HOST, port), TIMEOUT_SECONDS) as client:
+        client.sendall(b"\x10\x0c\0\4MQTT\4\2\0\0\0\0")
+        assert client.recv(4, socket.MSG_WAITALL) == b"\x20\2\0\0"
+        yield client
 
 
 def _refuse(constant):

@@ -11,7 +11,7 @@ import time
 
 from sunahead.base.alert import Alert
 from sunahead.mqtt.connection import MAX_RETRY_SECONDS, BrokerConnection
-from sunahead.mqtt.message import Inbox, Message
+from sunahead.mqtt.message import Inbox, Message, sent_size
 from sunahead.outputs.status import Status
 
 # Each of the two may wait for MAX_RETRY_SECONDS before it logs in again.
@@ -31,7 +31,7 @@ class DuplicateWatch:
         self._latest: dict[str, tuple[int, str]] = {}  # the sequence and time of each other run's status
         self._rival: str | None = None
         self._heard_at = 0.0
-        connection.subscribe(topic, self._receive, qos=0)
+        connection.subscribe(topic, self._receive, MAX_STATUS_BYTES, qos=0)
 
     def update(self) -> bool:
         """Take in what has come. Returns whether a new status is due."""
@@ -50,7 +50,7 @@ class DuplicateWatch:
 
     def _receive(self, message: Message) -> None:
         """Called in paho's thread."""
-        if 0 < len(message.payload) <= MAX_STATUS_BYTES and self.run_id.encode() not in message.payload:
+        if 0 < sent_size(message.payload) <= MAX_STATUS_BYTES and self.run_id.encode() not in message.payload:
             self._inbox.put(message)
             self._connection.on_received()
 

@@ -9,6 +9,10 @@ MAX_DEPTH = 16
 _TOKEN = re.compile(r"""[][{}]|"(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*+'?|#[^\n]*+""")
 
 
+class NestingError(ValueError):
+    """JSON is nested too deeply to be parsed."""
+
+
 def is_too_deep(text: str) -> bool:
     depth = 0
     for token in _TOKEN.finditer(text):
@@ -25,5 +29,5 @@ def parse_json(data: bytes | str) -> Any:
     """Parse JSON from someone else. Whatever is wrong with it raises ValueError."""
     text = data.decode(json.detect_encoding(data)) if isinstance(data, bytes) else data
     if is_too_deep(text):
-        raise ValueError(f"it is nested more than {MAX_DEPTH} deep")
+        raise NestingError(f"it is nested more than {MAX_DEPTH} deep")
     return json.loads(text)

@@ -2,7 +2,8 @@
 
 One thread owns all of its state and works through one queue, so callers never wait for the network. Each reconnection
 gets a new paho client, whose own queue would otherwise replay old forecasts. A message that arrives skips the
-queue, and goes to its subscribers in paho's thread: however many come, none piles up here.
+queue, and goes to its subscribers in paho's thread: however many come, none piles up here. Each subscription
+has a limit on the size of its messages, which `PacketScreen` applies before they are read.
 """
 
 import logging
@@ -17,8 +18,8 @@ from queue import Empty, SimpleQueue
 from paho.mqtt.client import Client, topic_matches_sub
 from paho.mqtt.enums import MQTTErrorCode
 
+from sunahead.base.errors import printable
 from sunahead.base.fault_log import FaultLog
-from sunahead.base.nesting import is_too_deep
 from sunahead.mqtt.connector import (
     KEEPALIVE_SECONDS,
     Acknowledged,
@@ -27,7 +28,8 @@ from sunahead.mqtt.connector import (
     Disconnected,
     LoginAnswered,
 )
-from sunahead.mqtt.message import Inbox, Message
+from sunahead.mqtt.message import MAX_PAYLOAD_BYTES, Inbox, Message, too_large
+from sunahead.mqtt.screen import SMALL_BYTES, PacketScreen
 
 log = logging.getLogger(__name__)
 
@@ -39,8 +41,8 @@ ACKNOWLEDGE_TIMEOUT_SECONDS = 90.0
 STUCK_SECONDS = 300.0
 CLOSE_TIMEOUT_SECONDS = 3.0
 HEADER_BYTES = 12
-MAX_PAYLOAD_BYTES = 1024 * 1024
 MAX_ONCE_IN_FLIGHT = 3
+MAX_REASON_LENGTH = 600
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class _Outgoing:
 class _Subscription:
     topic_filter: str
     on_message: Callable[[Message], None]
-    screened: bool
+    max_bytes: int
     qos: int
 
 
@@ -75,6 +77,8 @@ class BrokerConnection:
     A retained message replaces the one before it, and is sent again after each reconnection. Any other, unless it is
     marked `once`, is queued and sent until the broker takes it, one at a time so that a refusal cannot reorder them.
     The caller bounds that queue.
+
+    `refused` counts the messages that the broker did not take. `ignored` counts those that came and were not used.
     """
 
     def __init__(self, connector: Connector) -> None:
@@ -82,6 +86,8 @@ class BrokerConnection:
         self.online = threading.Event()
         self.problem: str | None = None
         self.refused = 0
+        self.ignored = 0
+        self.last_ignored: str | None = None
         # Called in paho's thread after each message that an inbox gets, so that a sleeping loop can be woken.
         self.on_received: Callable[[], None] = lambda: None
 
@@ -112,24 +118,32 @@ class BrokerConnection:
         return outgoing.receipt
 
     def subscribe(
-        self, topic_filter: str, on_message: Callable[[Message], None], screened: bool = True, qos: int = 1
+        self, topic_filter: str, on_message: Callable[[Message], None], max_bytes: int = MAX_PAYLOAD_BYTES, qos: int = 1
     ) -> None:
         """Have each matching message handed to `on_message`, in paho's thread.
 
-        Payloads that are too large or nested too deeply are dropped, unless the subscriber screens them itself.
+        A payload that is over the `max_bytes` of every subscription to its topic comes as an `OversizedPayload`.
         """
-        self._events.put(_Subscription(topic_filter, on_message, screened, qos))
+        self._events.put(_Subscription(topic_filter, on_message, max_bytes, qos))
 
-    def inbox(self, topic_filter: str, capacity: int = 1, screened: bool = True) -> Inbox:
+    def inbox(self, topic_filter: str, capacity: int = 1, max_bytes: int = MAX_PAYLOAD_BYTES) -> Inbox:
         """Subscribe, and keep the latest matching messages for another thread to take."""
         inbox = Inbox(capacity)
 
         def receive(message: Message) -> None:
+            if inbox.is_full:
+                self.note_ignored(message.topic, "messages come faster than they are read, so some are skipped")
             inbox.put(message)
             self.on_received()
 
-        self.subscribe(topic_filter, receive, screened)
+        self.subscribe(topic_filter, receive, max_bytes)
         return inbox
+
+    def note_ignored(self, topic: str, reason: str) -> None:
+        """Count a message that is not used, and keep the reason for `status`."""
+        self.ignored += 1
+        self.last_ignored = printable(f"{topic}: {reason}"[-MAX_REASON_LENGTH:])
+        self._faults.record("ignored", f"ignored a message on {self.last_ignored}")
 
     def wait_until(self, condition: Callable[[], object], timeout_seconds: float | None) -> bool:
         """Block until a condition holds, and return whether it does. It is tested after all that the broker does."""
@@ -150,16 +164,20 @@ class BrokerConnection:
 
     def _run(self) -> None:
         delay = MIN_RETRY_SECONDS
+        max_packet_bytes = None
         while not self._stopping:
             began = time.monotonic()
+            screen = PacketScreen(self._version_5, self._admits)
             try:
-                client = self._connector.connect(self._version_5, self._events.put, self._receive)
+                client = self._connector.connect(screen, max_packet_bytes, self._events.put, self._receive)
             except (OSError, ValueError) as error:
                 self._report(f"cannot connect ({error}); check host and port, and that the broker is running")
             else:
                 self._serve(client)
                 was_version_5 = self._version_5
                 self._disconnect(client)
+                # A retained message that a slow line cannot carry in time would end every connection.
+                max_packet_bytes = self._largest_packet_bytes() if screen.is_dropping else None
                 if was_version_5 and not self._version_5:  # both versions belong to one attempt
                     self._stay_offline(MIN_RETRY_SECONDS)
                     continue
@@ -271,15 +289,23 @@ class BrokerConnection:
         if self._client:
             self._client.subscribe(topic_filter, qos=max(each.qos for each in self._subscriptions[topic_filter]))
 
+    def _subscriptions_to(self, topic: str) -> list[_Subscription]:
+        wildcards = [each for each in self._wildcard_filters if topic_matches_sub(each, topic)]
+        return [each for topic_filter in (topic, *wildcards) for each in self._subscriptions.get(topic_filter, ())]
+
+    def _largest_packet_bytes(self) -> int:
+        limits = [each.max_bytes for subscriptions in self._subscriptions.values() for each in subscriptions]
+        return max(limits, default=0) + SMALL_BYTES  # which is room for the topic
+
+    def _admits(self, topic: str, size: int) -> bool:
+        limit = max((each.max_bytes for each in self._subscriptions_to(topic)), default=0)
+        if size > limit:
+            self.note_ignored(topic, too_large(size, limit))
+        return size <= limit
+
     def _receive(self, message: Message) -> None:
-        matching = [each for each in self._wildcard_filters if topic_matches_sub(each, message.topic)]
-        for topic_filter in (message.topic, *matching):
-            for subscription in self._subscriptions.get(topic_filter, ()):
-                if subscription.screened and _is_excessive(message.payload):
-                    problem = f"ignored a message on {message.topic} that is too large or nested too deeply"
-                    self._faults.record("ignored", problem)
-                else:
-                    subscription.on_message(message)
+        for subscription in self._subscriptions_to(message.topic):
+            subscription.on_message(message)
         self._notify_waiters()
 
     def _add_outgoing(self, outgoing: _Outgoing) -> None:
@@ -337,7 +363,3 @@ class BrokerConnection:
     def _report(self, problem: str) -> None:
         self._faults.record(problem, f"broker {self.address}: {problem}")
         self.problem = problem
-
-
-def _is_excessive(payload: bytes) -> bool:
-    return len(payload) > MAX_PAYLOAD_BYTES or is_too_deep(payload.decode(errors="replace"))

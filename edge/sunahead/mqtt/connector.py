@@ -16,13 +16,11 @@ from paho.mqtt.reasoncodes import ReasonCode
 from sunahead.base.errors import InputError
 from sunahead.base.files import read_text
 from sunahead.mqtt.message import Message
+from sunahead.mqtt.screen import PacketScreen
 from sunahead.mqtt.settings import BrokerSettings
 
 KEEPALIVE_SECONDS = 30
 UNSUPPORTED_VERSION = 132
-# An MQTT 5 broker withholds what is larger. It is well over any payload that is used, so that a model that is too
-# large still arrives, and is refused by name.
-MAX_PACKET_BYTES = 8 * 1024 * 1024
 CREDENTIAL = "sunahead-mqtt-password"
 CREDENTIAL_STORE = "/etc/credstore"
 
@@ -52,6 +50,15 @@ class Disconnected:
 ClientEvent = LoginAnswered | Acknowledged | Disconnected
 
 
+class _ScreenedClient(Client):
+    """paho has no public way to see a packet before it is whole."""
+
+    screen: PacketScreen
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        return self.screen.read(bufsize, super()._sock_recv)
+
+
 class Connector:
     """Makes paho clients. It reads the password and certificates at once, so that a mistake shows at the start."""
 
@@ -65,14 +72,24 @@ class Connector:
         self.credentials_hash = hash((self._password, *certificates))
 
     def connect(
-        self, version_5: bool, on_event: Callable[[ClientEvent], None], on_message: Callable[[Message], None]
+        self,
+        screen: PacketScreen,
+        max_packet_bytes: int | None,
+        on_event: Callable[[ClientEvent], None],
+        on_message: Callable[[Message], None],
     ) -> Client:
-        """A running client that never reconnects. The functions are called in paho's thread, and must not raise."""
-        protocol = MQTTv5 if version_5 else MQTTv311
-        client = Client(CallbackAPIVersion.VERSION2, self._client_id, protocol=protocol, reconnect_on_failure=False)
+        """A running client that never reconnects. The functions are called in paho's thread, and must not raise.
+
+        An MQTT 5 broker withholds what is over `max_packet_bytes`.
+        """
+        protocol = MQTTv5 if screen.version_5 else MQTTv311
+        client = _ScreenedClient(
+            CallbackAPIVersion.VERSION2, self._client_id, protocol=protocol, reconnect_on_failure=False
+        )
+        client.screen = screen
         client.on_connect = lambda _client, _data, _flags, code, offer: on_event(_login_answered(code, offer))
         client.on_publish = lambda _client, _data, number, code, _: on_event(Acknowledged(number, _refusal(code)))
-        client.on_message = lambda _client, _data, message: on_message(_received(message))
+        client.on_message = lambda _client, _data, message: on_message(_received(message, screen))
         client.on_disconnect = lambda *_: on_event(Disconnected())
         client.suppress_exceptions = True
         client.max_queued_messages_set(1000)
@@ -84,9 +101,9 @@ class Connector:
             client.will_set(self._will.topic, self._will.payload, qos=1, retain=self._will.retain)
 
         limits = None
-        if version_5:
+        if screen.version_5 and max_packet_bytes:
             limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-            limits.MaximumPacketSize = MAX_PACKET_BYTES
+            limits.MaximumPacketSize = max_packet_bytes
         client.connect(self.settings.host, self.settings.port, KEEPALIVE_SECONDS, properties=limits)
         client_socket = client.socket()
         if isinstance(client_socket, socket.socket):  # or each chunk of a pull waits on Nagle's algorithm
@@ -103,8 +120,8 @@ def _login_answered(code: ReasonCode, offer: Properties | None) -> LoginAnswered
     return LoginAnswered(_refusal(code), code.value == UNSUPPORTED_VERSION, getattr(offer, "MaximumPacketSize", None))
 
 
-def _received(message: MQTTMessage) -> Message:
-    return Message(message.topic, bytes(message.payload), message.retain)
+def _received(message: MQTTMessage, screen: PacketScreen) -> Message:
+    return Message(message.topic, screen.oversized or bytes(message.payload), message.retain)
 
 
 def _read_password(settings: BrokerSettings) -> str | None:

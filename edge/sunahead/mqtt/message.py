@@ -2,6 +2,35 @@
 
 from collections import deque
 from dataclasses import dataclass
+from typing import Self
+
+MAX_PAYLOAD_BYTES = 1024 * 1024  # unless a subscription sets its own limit
+
+
+class OversizedPayload(bytes):
+    """Stands for a payload that was over its topic's limit, and was not kept.
+
+    Its bytes only say so in words: no parser takes them for a value, or for an empty message.
+    """
+
+    size: int
+    sha256: str
+
+    @classmethod
+    def of(cls, size: int, sha256: str) -> Self:
+        payload = cls(f"({size:,} bytes, too many to read)".encode())
+        payload.size = size
+        payload.sha256 = sha256
+        return payload
+
+
+def sent_size(payload: bytes) -> int:
+    """How many bytes a payload had when it was sent."""
+    return payload.size if isinstance(payload, OversizedPayload) else len(payload)
+
+
+def too_large(size: int, limit: int) -> str:
+    return f"a message is too large: it has {size:,} bytes, and the limit is {limit:,}"
 
 
 @dataclass(frozen=True)
@@ -22,6 +51,10 @@ class Inbox:
 
     def __len__(self) -> int:
         return len(self._messages)
+
+    @property
+    def is_full(self) -> bool:
+        return len(self._messages) == self._messages.maxlen
 
     def put(self, message: Message) -> None:
         self._messages.append(message)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from sunahead.base.wakeup import Wakeup
 from sunahead.mqtt.connection import BrokerConnection
-from sunahead.mqtt.message import Message
+from sunahead.mqtt.message import Message, sent_size
 from sunahead.protocols.contract import Event, Fault, SubscribedProtocol
 from sunahead.sources.contract import DeviceEvents
 from sunahead.sources.device import Device
@@ -28,11 +28,12 @@ class WaitingMessages:
         self._bytes = 0
 
     def put(self, payload: bytes) -> None:
-        if len(payload) > MAX_MESSAGE_BYTES:
-            self._note("message_too_long", f"a message has {len(payload):,} bytes; the limit is {MAX_MESSAGE_BYTES:,}")
+        size = sent_size(payload)
+        if size > MAX_MESSAGE_BYTES:
+            self._note("message_too_long", f"a message has {size:,} bytes; the limit is {MAX_MESSAGE_BYTES:,}")
             return
         self.payloads.append(payload)
-        self._bytes += len(payload)
+        self._bytes += size
         while len(self.payloads) > MAX_WAITING_MESSAGES or self._bytes > MAX_WAITING_BYTES:
             self._bytes -= len(self.payloads.popleft())
             self._note("too_many_messages", "messages come faster than they are read, so some are skipped")
@@ -59,7 +60,7 @@ class TopicSource:
         self._problem: str | None = None
         # At QoS 1, a flood would fill the broker's queue for this client, and crowd out a pushed model.
         for topic in {protocol.topic for protocol in self._protocols.values()}:
-            connection.subscribe(topic, self._receive, screened=False, qos=0)
+            connection.subscribe(topic, self._receive, MAX_MESSAGE_BYTES, qos=0)
 
     @property
     def is_open(self) -> bool:

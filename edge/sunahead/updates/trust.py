@@ -26,6 +26,7 @@ from sunahead.base.site import Site
 from sunahead.models import model_file
 from sunahead.models.envelope import ModelError
 from sunahead.models.model import Model
+from sunahead.mqtt.message import OversizedPayload, sent_size
 
 FORMAT = "sunahead-update"
 VERSION = 1
@@ -90,7 +91,8 @@ def signed_payload(key: str, signature: bytes, signed: bytes) -> bytes:
 
 def digest(payload: bytes) -> str:
     """The name by which `model/state` refers to an update."""
-    return hashlib.sha256(payload).hexdigest()[:32]
+    sha256 = payload.sha256 if isinstance(payload, OversizedPayload) else hashlib.sha256(payload).hexdigest()
+    return sha256[:32]
 
 
 def verify(payload: bytes, keys: Collection[str], site: Site, last_sequence: int) -> Install | RollBack:
@@ -113,8 +115,8 @@ def verify(payload: bytes, keys: Collection[str], site: Site, last_sequence: int
 
 
 def _authenticate(payload: bytes, keys: Collection[str]) -> bytes:
-    if len(payload) > MAX_BYTES:
-        raise RefusalError("too_large", f"it has {len(payload):,} bytes, and the limit is {MAX_BYTES:,}")
+    if sent_size(payload) > MAX_BYTES:
+        raise RefusalError("too_large", f"it has {sent_size(payload):,} bytes, and the limit is {MAX_BYTES:,}")
     if not keys:
         raise RefusalError("no_trusted_keys", "add the public key to [model] trusted_keys on site, and reload")
     parts = _FRAME.fullmatch(payload)

@@ -1,21 +1,25 @@
 """Parse and encode the payload of `weather/set`. See docs/mqtt.md."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sunahead.base.checked import CheckedMapping
 from sunahead.base.errors import InputError, excerpt
-from sunahead.base.nesting import parse_json
+from sunahead.base.nesting import NestingError, parse_json
 from sunahead.base.numeric import Ints
 from sunahead.base.quantities import FORECAST_COLUMNS, FORECAST_GHI, FORECAST_RANGES
 from sunahead.base.records import encode_json
 from sunahead.base.series import Series
 from sunahead.base.times import HOUR, from_iso, iso
+from sunahead.mqtt.message import MAX_PAYLOAD_BYTES, sent_size, too_large
 from sunahead.weather.settings import PROVIDERS
 
 TOPIC = "weather/set"
 MAX_ENTRIES = 2000
+# Parsed, a value can take fifty times the memory of its text, so they are counted first. Unknown keys have room too.
+MAX_VALUES = 32 * MAX_ENTRIES
 MAX_ENTRY_SECONDS = 3 * HOUR
 # A wrong value of one of these refuses the whole payload. Any other costs only itself.
 STRICT_KEYS = ("ghi_wm2", "temp_air_c")
@@ -41,12 +45,7 @@ def with_irradiance(series: Series) -> Series:
 
 def parse_weather(payload: bytes) -> WeatherForecast:
     """The forecast in a payload. An empty payload gives an empty one."""
-    try:
-        entries = parse_json(payload or b"[]")
-    except ValueError:
-        raise InputError(f"{TOPIC}: is not JSON") from None
-    if not isinstance(entries, list) or len(entries) > MAX_ENTRIES:
-        raise InputError(f"{TOPIC}: must be a list of up to {MAX_ENTRIES} entries with start and ghi_wm2")
+    entries = _read_entries(payload)
     values_by_start = {}
     problems: list[str] = []
     for number, values in enumerate(entries, start=1):
@@ -71,6 +70,23 @@ def encode_weather(forecast: WeatherForecast) -> bytes:
         entries.append({"start": iso(hour.start), **dict.fromkeys(STRICT_KEYS), **values})
     entries[0]["provider"] = forecast.provider
     return encode_json(entries)
+
+
+def _read_entries(payload: bytes) -> list[Any]:
+    if sent_size(payload) > MAX_PAYLOAD_BYTES:
+        raise InputError(f"{TOPIC}: {too_large(sent_size(payload), MAX_PAYLOAD_BYTES)}")
+    wanted = f"must be a list of up to {MAX_ENTRIES} entries with start and ghi_wm2"
+    if sum(map(payload.count, b",[{")) > MAX_VALUES:
+        raise InputError(f"{TOPIC}: has over {MAX_VALUES:,} values; it {wanted}")
+    try:
+        entries = parse_json(payload or b"[]")
+    except NestingError as error:
+        raise InputError(f"{TOPIC}: {error}") from None
+    except ValueError:
+        raise InputError(f"{TOPIC}: is not JSON") from None
+    if not isinstance(entries, list) or len(entries) > MAX_ENTRIES:
+        raise InputError(f"{TOPIC}: {wanted}")
+    return entries
 
 
 def _read_start(entry: CheckedMapping) -> int:

@@ -8,7 +8,8 @@ import trustme
 from sunahead.base.errors import InputError
 from sunahead.mqtt import connection as connections
 from sunahead.mqtt.connector import Connector
-from sunahead.mqtt.message import Message
+from sunahead.mqtt.message import Message, OversizedPayload, sent_size
+from sunahead.mqtt.screen import PacketScreen
 from sunahead.mqtt.settings import BrokerSettings
 from support.brokers import Broker, Subscriber
 from support.needs import TIMEOUT_SECONDS, eventually
@@ -83,18 +84,41 @@ def test_a_payload_over_the_brokers_limit_holds_up_nothing_else(tmp_path):
         assert "max_packet_size" in connection.problem
 
 
-def test_huge_and_deeply_nested_payloads_are_ignored(broker):
-    received, connector = [], Connector(BrokerSettings("127.0.0.1", broker.port), "watcher", None)
+@pytest.mark.parametrize("embedded", [False, True], ids=["5", "3.1.1"])
+def test_a_payload_over_its_limit_is_counted_and_the_next_one_arrives(tmp_path, monkeypatch, embedded):
+    if embedded:
+        monkeypatch.setattr(connections, "LOGIN_TIMEOUT_SECONDS", 0.5)
+    received = []
     with (
+        Broker(tmp_path, "allow_anonymous true", embedded) as broker,
         Subscriber(broker.port, "other") as publisher,
-        closing(connections.BrokerConnection(connector)) as connection,
+        connection_to(broker) as connection,
     ):
-        connection.subscribe("t/#", received.append)
-        connection.publish(Message("t/ready", b"0"))
-        eventually(lambda: received)
-        for payload in (b"1" * (1024 * 1024 + 1), b"[" * 17, b'["[[[[[[[[[[[[[[[[[[[["]'):
-            publisher.client.publish("t/x", payload, qos=1)
-        assert eventually(lambda: received[1:])[0].payload.startswith(b'["')
+        connection.subscribe("t/#", received.append, max_bytes=5000)
+        assert connection.publish(Message("subscribed", b"")).wait(TIMEOUT_SECONDS)
+        for size in (5001, 300_000, 5000):
+            publisher.publish("t/x", b"1" * size)
+        eventually(lambda: len(received) == 3)
+    assert [sent_size(message.payload) for message in received] == [5001, 300_000, 5000]
+    assert [type(message.payload) for message in received] == [OversizedPayload, OversizedPayload, bytes]
+    assert connection.ignored == 2
+    assert connection.last_ignored == "t/x: a message is too large: it has 300,000 bytes, and the limit is 5,000"
+
+
+def test_after_a_line_fails_under_a_huge_retained_message_the_broker_withholds_it(tmp_path, monkeypatch):
+    read = PacketScreen.read
+
+    def read_until_dropping(screen, *arguments):
+        return b"" if screen.is_dropping else read(screen, *arguments)
+
+    monkeypatch.setattr(PacketScreen, "read", read_until_dropping)
+    with Broker(tmp_path, "allow_anonymous true") as broker, Subscriber(broker.port, "other") as publisher:
+        publisher.publish("huge", bytes(3_000_000), retain=True)
+        publisher.publish("small", b"1", retain=True)
+        with connection_to(broker) as connection:
+            huge, small = connection.inbox("huge"), connection.inbox("small")
+            assert eventually(small.take).payload == b"1"
+    assert (len(huge), connection.ignored) == (0, 1)
 
 
 @pytest.mark.parametrize("topic_filter", ["t/+/state", "t/#"])
@@ -141,6 +165,12 @@ def test_tls_and_password(tmp_path, guarded, caplog, password, trusted, problem)
     with connection_to(guarded, username="roof", password_file=secret, tls=True, ca_file=ca_file) as connection:
         eventually(lambda: connection.online.is_set() or connection.problem)
         assert problem in connection.problem if problem else connection.online.is_set()
+        if not problem:  # TLS holds back bytes that `select` cannot see
+            inbox = connection.inbox("t/x", capacity=2, max_bytes=100_000)
+            for size in (100_001, 100_000):
+                connection.publish(Message("t/x", bytes(size)))
+            eventually(lambda: inbox.is_full)
+            assert [len(message.payload) == 100_000 for message in iter(inbox.take, None)] == [False, True]
     assert "sesame" not in caplog.text
 
 

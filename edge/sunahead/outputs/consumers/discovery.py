@@ -18,6 +18,7 @@ from sunahead.sources.source_set import SILENT_SECONDS
 
 MEASURED_EVERY_SECONDS = 10
 MAX_BIRTH_DELAY_SECONDS = 2.0
+MAX_BIRTH_BYTES = 1024
 
 
 class DiscoveryPublisher:
@@ -39,7 +40,7 @@ class DiscoveryPublisher:
         self._settings = settings
         self._retained = retained
         self._device_names = [device.name for device in devices]
-        self._birth_inbox = connection.inbox(home_assistant.birth_topic(settings))
+        self._birth_inbox = connection.inbox(home_assistant.birth_topic(settings), max_bytes=MAX_BIRTH_BYTES)
         self._values: dict[str, float | None] = {name: None for device in devices for name in device.quantities}
         self._measured_at: dict[str, float] = {}
         slowest_seconds = max([average_seconds, *(device.poll_seconds for device in devices)])

@@ -9,6 +9,7 @@ from sunahead.forecast.days import MAX_DAYS, MIN_DAYS
 from sunahead.forecast.forecaster import Forecast
 from sunahead.forecast.resample import PowerCurve
 from sunahead.mqtt.connection import BrokerConnection
+from sunahead.mqtt.message import Message
 from sunahead.outputs.consumers import home_assistant
 from sunahead.outputs.consumers.catalogue import CONSUMERS
 from sunahead.outputs.consumers.discovery import DiscoveryPublisher
@@ -47,8 +48,10 @@ class ConsumerPublisher:
         if "home_assistant" in settings.enabled:
             self._discovery = DiscoveryPublisher(site, settings, devices, average_seconds, connection, self._retained)
         self._unused = self._unused_topics(self._days)
-        # A day that is in use leaves its last message in its inbox, where it is found if a reload drops that day.
-        self._inboxes = {topic: connection.inbox(topic) for topic in self._unused_topics(MIN_DAYS)}
+        # By topic, whether its last message had a payload. That of a day in use is found here if a reload drops it.
+        self._has_payload: dict[str, bool] = {}
+        for topic in self._unused_topics(MIN_DAYS):
+            connection.subscribe(topic, self._receive)
 
     def update(self, monotonic: float, reading: Reading | None) -> None:
         """Called in every loop iteration, with the reading that has just been completed, if any."""
@@ -75,6 +78,11 @@ class ConsumerPublisher:
             self._last_check = check
             self._publish_feeds(forecast, curve)
 
+    def _receive(self, message: Message) -> None:
+        """Called in paho's thread."""
+        self._has_payload[message.topic] = bool(message.payload)
+        self._connection.on_received()
+
     def _used_feeds(self, days: int) -> list[Feed]:
         return [feed for feed in self._feeds if feed.min_days <= days]
 
@@ -88,11 +96,11 @@ class ConsumerPublisher:
     def _clear_unused(self) -> None:
         """Clear each unused topic on which something is found. The access rules need not allow writing the others.
 
-        Discovery goes first, or its entities would try to read the empty messages. The inboxes fill in that order, so
-        they are read backwards: whenever a value is found, the discovery message is too.
+        Discovery goes first, or its entities would try to read the empty messages. They arrive in that order, so
+        they are looked up backwards: whenever a value is found, the discovery message is too.
         """
-        messages = [self._inboxes[topic].take() for topic in reversed(self._unused)]
-        found = [message.topic for message in reversed(messages) if message and message.payload]
+        found = [topic for topic in reversed(self._unused) if self._has_payload.pop(topic, False)]
+        found.reverse()
         if found and self._discovery:
             self._discovery.remove_sensors(found)
         for topic in found:
