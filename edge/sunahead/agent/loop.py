@@ -35,6 +35,7 @@ from sunahead.sources.source_set import SourceSet
 from sunahead.storage.store import Store
 from sunahead.updates.deployment import Deployment, DeploymentSettings
 from sunahead.updates.status import ModelState
+from sunahead.updates.trust import MAX_BYTES as MAX_UPDATE_BYTES
 from sunahead.weather.cache import WeatherCache
 from sunahead.weather.fetcher import WeatherFetcher
 from sunahead.weather.payload import TOPIC as WEATHER_TOPIC
@@ -78,7 +79,7 @@ class Agent:
         self._fetcher.configure(config.weather, config.forecast_days)
         self._sensors = config.quantities | self._stored_extras()
         self._deployment = Deployment(self._deployment_settings(), config.storage.directory, self._store)
-        self._update_inbox = connection.inbox(config.topic("model/set"), screened=False)
+        self._update_inbox = connection.inbox(config.topic("model/set"), max_bytes=MAX_UPDATE_BYTES)
         self._published_model_state: ModelState | None = None
         self._mismatches = ReadingMismatches(site, self._store)
         self._duplicates = DuplicateWatch(site.id, config.topic("status"), connection)
@@ -265,6 +266,8 @@ class Agent:
                 problem=connection.problem,
                 run_id=self._duplicates.run_id,
                 sequence=self._statuses_sent,
+                ignored=connection.ignored,
+                last_ignored=connection.last_ignored,
             ),
             config=ConfigStatus(self.reload_problem),
             outside_forecast=self._fetcher.status(),

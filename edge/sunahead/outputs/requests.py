@@ -3,13 +3,11 @@
 One loop iteration answers one request at most, and an answer is small. So no number of them can hold up a reading.
 """
 
-import logging
 from pathlib import Path
 from typing import Any
 
 from sunahead.base.checked import CheckedMapping
 from sunahead.base.errors import InputError, SunaheadError
-from sunahead.base.fault_log import FaultLog
 from sunahead.base.files import read_text
 from sunahead.base.nesting import parse_json
 from sunahead.base.quantities import COLUMNS
@@ -17,12 +15,10 @@ from sunahead.base.records import encode_json
 from sunahead.base.site import Site
 from sunahead.models import model_file
 from sunahead.mqtt.connection import BrokerConnection
-from sunahead.mqtt.message import Message
+from sunahead.mqtt.message import Message, OversizedPayload
 from sunahead.mqtt.settings import SiteTopics
 from sunahead.outputs import payloads
 from sunahead.storage.store import Store
-
-log = logging.getLogger(__name__)
 
 ANSWER_TOPICS = {"model/get": "model/file", "history/get": "history/rows"}
 MAX_ANSWER_ROWS = 500
@@ -41,8 +37,7 @@ class RequestHandler:
         self._topics = topics
         self._connection = connection
         self._store = store
-        self._faults = FaultLog(log)
-        self._inboxes = {name: connection.inbox(topics.of(name)) for name in ANSWER_TOPICS}
+        self._inboxes = {name: connection.inbox(topics.of(name), max_bytes=MAX_REQUEST_BYTES) for name in ANSWER_TOPICS}
 
     def answer(self, model_id: str, model_path: Path | None) -> None:
         for name, inbox in self._inboxes.items():
@@ -60,11 +55,13 @@ class RequestHandler:
             return
 
     def _parse(self, message: Message) -> CheckedMapping | None:
+        if isinstance(message.payload, OversizedPayload):  # the connection has noted it
+            return None
         try:
-            request = CheckedMapping(parse_json(message.payload[:MAX_REQUEST_BYTES]), "the request")
+            request = CheckedMapping(parse_json(message.payload), "the request")
             request.text("request")
         except (InputError, ValueError):
-            self._faults.record("unreadable", f"ignored a message on {message.topic} that is not a request")
+            self._connection.note_ignored(message.topic, 'a message is not a request, such as {"request": "a"}')
             return None
         return request
 

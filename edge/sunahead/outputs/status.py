@@ -31,7 +31,8 @@ class ClockStatus:
 class MqttStatus:
     """Counts of readings that wait to be sent or were given up, and of messages that the broker refused.
 
-    `run_id` is drawn anew at each start, and `sequence` counts that run's statuses.
+    `run_id` is drawn anew at each start, and `sequence` counts that run's statuses. `ignored` counts the
+    messages that came and were not used, and `last_ignored` has the topic and the reason of the latest.
     """
 
     waiting: int = 0
@@ -40,6 +41,8 @@ class MqttStatus:
     problem: str | None = None
     run_id: str = ""
     sequence: int = 0
+    ignored: int = 0
+    last_ignored: str | None = None
 
 
 @dataclass(frozen=True)

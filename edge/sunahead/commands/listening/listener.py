@@ -41,7 +41,7 @@ class Listener:
             connection = self._open.enter_context(closing(BrokerConnection(Connector(config.broker))))
             for device in devices:
                 if device.topic:  # before the source subscribes, so that a raw message is in before its events
-                    connection.subscribe(device.topic, inboxes[device.name].put, screened=False, qos=0)
+                    connection.subscribe(device.topic, inboxes[device.name].put, qos=0)
         self._sources = [self._open.enter_context(closing(source)) for source in sources_for(devices, connection)]
         source_of = {device.name: source for source in self._sources for device in source.devices}
         self.probes: dict[str, DeviceProbe] = {}

@@ -49,7 +49,7 @@ def survey(broker: BrokerSettings, topic_filter: str, seconds: float | None) -> 
     """Print topics as they come, until Ctrl-C or for `seconds`. Fails if none came."""
     found = TopicSurvey()
     with closing(BrokerSession(Connector(broker))) as session, suppress(KeyboardInterrupt):
-        session.connection.subscribe(topic_filter, found.receive, screened=False, qos=0)
+        session.connection.subscribe(topic_filter, found.receive, qos=0)
         end = time.monotonic() + (math.inf if seconds is None else seconds)
         while time.monotonic() < end and not found.is_full:
             with suppress(Empty):
