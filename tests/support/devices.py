@@ -1,6 +1,7 @@
 """Devices at the far end of a real pty, read by the agent's own code on a simulated clock."""
 
 import fcntl
+import itertools
 import os
 import select
 import struct
@@ -22,6 +23,7 @@ NOON, DUSK = from_iso("2026-12-01T12:00"), from_iso("2026-12-01T17:00")
 METER = 'protocol = "modbus"\nprofile = "eastron-sdm630"'
 SUNSPEC = 'protocol = "sunspec"'
 PTY_TIMEOUT_SECONDS = 30
+AC_W = 450  # of the hybrid inverters
 
 
 def capture(name):
@@ -51,6 +53,26 @@ def sunspec_chain(*models, base=40000, end=(0xFFFF, 0)):
 
 def inverter(watts, exponent=0, **options):
     return sunspec_chain((101, 50, {14: watts, 15: exponent, 38: 4}), **options)
+
+
+def common(maker):
+    return 1, 66, pack_registers(2, "32s", maker.encode())
+
+
+def fronius(modules, exponent=0, counter_wh=0):
+    points = {4: exponent, 8: len(modules)}
+    for start, (label, power) in zip(itertools.count(10, 20), modules.items()):
+        points |= pack_registers(start + 1, "16s4xHI", label.encode(), power, counter_wh)
+    inverter = (103, 50, {14: AC_W, 25: 999, 38: 4})
+    return sunspec_chain(common("Fronius"), inverter, (160, 8 + 20 * len(modules), points))
+
+
+def solaredge(dc_w, *batteries):
+    registers = sunspec_chain(common("SolarEdge "), (103, 50, {14: AC_W, 25: 999, 31: dc_w, 38: 4}))
+    for block, (rated_wh, power_w) in zip((0xE100, 0xE200, 0xE400), batteries, strict=False):
+        for address, number in ((block + 0x42, rated_wh), (block + 0x74, power_w)):
+            registers[address + 1], registers[address] = struct.unpack(">2H", struct.pack(">f", number))
+    return registers
 
 
 def with_crc(body):

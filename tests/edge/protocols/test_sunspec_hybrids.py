@@ -2,35 +2,23 @@
 
 import itertools
 import math
-import struct
 
 import pytest
 
 from sunahead.base.times import HOUR
-from support.devices import NOON, SUNSPEC, modbus_responder, pack_registers, sunspec_chain, with_crc
+from support.devices import (
+    AC_W,
+    NOON,
+    SUNSPEC,
+    common,
+    fronius,
+    modbus_responder,
+    solaredge,
+    sunspec_chain,
+    with_crc,
+)
 
-AC_W = 450
 GEN24 = {"MPPT 1": 2300, "MPPT 2": 1600, "StCha 3": 3400, "StDisCha 4": 0}
-
-
-def common(maker):
-    return 1, 66, pack_registers(2, "32s", maker.encode())
-
-
-def fronius(modules, exponent=0, counter_wh=0):
-    points = {4: exponent, 8: len(modules)}
-    for start, (label, power) in zip(itertools.count(10, 20), modules.items()):
-        points |= pack_registers(start + 1, "16s4xHI", label.encode(), power, counter_wh)
-    inverter = (103, 50, {14: AC_W, 25: 999, 38: 4})
-    return sunspec_chain(common("Fronius"), inverter, (160, 8 + 20 * len(modules), points))
-
-
-def solaredge(dc_w, *batteries):
-    registers = sunspec_chain(common("SolarEdge "), (103, 50, {14: AC_W, 25: 999, 31: dc_w, 38: 4}))
-    for block, (rated_wh, power_w) in zip((0xE100, 0xE200, 0xE400), batteries, strict=False):
-        for address, number in ((block + 0x42, rated_wh), (block + 0x74, power_w)):
-            registers[address + 1], registers[address] = struct.unpack(">2H", struct.pack(">f", number))
-    return registers
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""What `make fuzz` runs. Start at targets.py."""
