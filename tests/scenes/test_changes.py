@@ -253,6 +253,19 @@ def test_a_forecast_from_the_weather_follows_a_loss_too(site, share):
     )
 
 
+@pytest.mark.parametrize(("site", "share"), [(SITE, 0.35), (PLANT, 0.6)], ids=["roof", "plant"])
+def test_the_days_before_a_loss_or_a_repair_is_noticed_are_not_learned_from(site, share):
+    sound = with_weather_forecast(site, generated(site).between(at(site, 14), at(site, 38)))
+    faulty = scaled(sound, "power_w", share, at(site, 24), at(site, 31))
+    learner = Learner(forecaster_of(site, faulty))
+    learned_days = []
+    for day in range(23, 37):
+        before = learner.status().days
+        alerts_by(learner, at(site, day + 1))
+        learned_days += [day] * (learner.status().days > before)
+    assert learned_days == [23, 27, 28, 29, 30, 34, 35, 36]
+
+
 @pytest.mark.parametrize(("site", "hours"), [(SITE, 2), (PLANT, -1.5)], ids=["roof", "plant"])
 def test_a_forecast_from_the_weather_follows_the_lag_too(site, hours):
     sound = with_weather_forecast(site, generated(site).between(at(site, 14), at(site, 40)))

@@ -36,6 +36,8 @@ class Steps:
     sensor_factors: Floats  # the sensor's present gain over that day's
     is_kept: Mask  # false for a day that may hold a step
     log_ratio: float = math.nan  # the logarithm of power over light, at present
+    latest_log_ratio: float = math.nan  # the same on the latest usable day alone, which may hold a step not yet found
+    threshold: float = MIN_STEP  # the least change in those that is a step
     shape_factors: Floats = field(default_factory=lambda: np.ones((DAYS, 1)))  # from `steps_in_shape`
 
     @property
@@ -47,6 +49,10 @@ class Steps:
     def yield_share(self) -> float:
         """What is left of the array's best yield, in the part of the day that has lost least."""
         return min(float(self.bin_factors.max(axis=1).min()), 1.0)
+
+    def has_stepped_since(self, earlier: "Steps") -> bool:
+        """Whether the latest day's power over light is a step away from what was expected at an earlier time."""
+        return abs(self.latest_log_ratio - earlier.log_ratio) > self.threshold
 
     def undone(self, days: BinnedDays, factors: Floats) -> BinnedDays:
         """Return the kept days, as they would be at present."""
@@ -101,7 +107,7 @@ def find_steps(
         is_kept[usable_days[newer] : usable_days[newer + 1] + 1] = False
     if array_factors.min() < 1 or abs(log_ratios[0] - levels[0]) > threshold:
         is_kept[: usable_days[0] + 1] = False
-    return Steps(array_factors, sensor_factors, is_kept, float(levels[0]))
+    return Steps(array_factors, sensor_factors, is_kept, float(levels[0]), float(log_ratios[0]), float(threshold))
 
 
 def steps_in_shape(power: BinnedDays, irradiance: BinnedDays, first_bin: int) -> Floats:

@@ -111,9 +111,13 @@ class Learner:
         if "accuracy" in part_names:
             accuracy.record_day(self.state["accuracy"], midnight, day, self._site.capacity_w)
         if day and day.is_learnable.any():
-            clear_sky = self._forecaster.cache.tracker.at(midnight)
+            tracker = self._forecaster.cache.tracker
+            expected = tracker.at(int(day.hindcast.issued[0]))
+            clear_sky = tracker.at(midnight)
             if "step" in part_names:
                 standing_step.record_day(self.state["step"], clear_sky.steps)
+            if clear_sky.steps.has_stepped_since(expected.steps):
+                return True  # its errors come from the step, which the clear sky follows by itself
             if self._adapts and clear_sky.curtailed_share <= MAX_CURTAILED_SHARE:
                 self._learn_adaptation(day, part_names)
             if "shade" in part_names:
