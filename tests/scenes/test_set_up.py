@@ -12,9 +12,10 @@ import pytest
 
 from sunahead.agent import duplicates
 from sunahead.agent.mismatches import ReadingMismatches
+from sunahead.base.clock import SystemClock
 from sunahead.base.series import Series
 from sunahead.base.site import Site
-from sunahead.base.times import DAY, HOUR, MINUTE, from_iso
+from sunahead.base.times import DAY, HOUR, MINUTE, from_iso, iso
 from sunahead.commands.check import InstallationChecks
 from sunahead.commands.site_report import site_slips
 from sunahead.config.file import load_config
@@ -286,6 +287,17 @@ def test_check_fails_on_a_duplicate(tmp_path, broker, subscriber, sunahead):
     subscriber.publish(config.topic("availability"), "online", retain=True)
     subscriber.publish(config.topic("status"), json.dumps({"alerts": [{"name": "duplicate_site"}]}), retain=True)
     assert "broker" in sunahead("check", "--config", config.path, "--only", "broker", status=1)
+
+
+@pytest.mark.parametrize(("age_seconds", "exit_status"), [(0, 1), (DAY, 0)])
+def test_check_sees_duplicates_that_have_just_thrown_each_other_off(
+    tmp_path, broker, subscriber, sunahead, age_seconds, exit_status
+):
+    config = configured(tmp_path, f'[mqtt]\nhost = "127.0.0.1"\nport = {broker.port}')
+    status = {"time": iso(SystemClock().now() - age_seconds), "alerts": [{"name": "duplicate_site"}]}
+    subscriber.publish(config.topic("availability"), "offline", retain=True)
+    subscriber.publish(config.topic("status"), json.dumps(status), retain=True)
+    assert "broker" in sunahead("check", "--config", config.path, "--only", "broker", status=exit_status)
 
 
 def test_restarts_and_a_brokers_old_backup_are_no_duplicate(agent_at, subscriber, caplog, quick_retries):

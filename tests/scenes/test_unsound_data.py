@@ -91,6 +91,17 @@ def test_a_floating_pyranometer_is_no_worse_than_none_and_is_named(site, low, hi
     assert np.isnan(valid_irradiance(site, faulty, "ghi_wm2")[rows & is_day]).all()
 
 
+@pytest.mark.parametrize(("site", "share"), [(SITE, 0.74), (PLANT, 0.9)], ids=["roof", "plant"])
+def test_a_meter_that_is_frozen_high_by_day_and_sleeps_at_night_is_named(site, share):
+    sound = generated(site).between(0, at(site, 8))
+    is_awake = ~sun.is_down(site, sound.start, sound.end)
+    frozen = changed(sound, during(sound, at(site, 2, 11), at(site, 6, 11)) & is_awake, power_w=share * site.capacity_w)
+    forecaster = forecaster_of(site, frozen)
+    for hour in range(0, 58, 3):
+        assert alert_names(forecaster, at(site, 4, hour)) == ["sensor_stuck"]
+    assert not alert_names(forecaster, at(site, 6, 12))
+
+
 @pytest.mark.parametrize(("site", "share", "days"), [(SITE, 0.6, 5), (PLANT, 0.1, 2)])
 def test_a_frozen_meter_is_named_and_nothing_is_learned_from_it(site, share, days):
     sound = generated(site)

@@ -27,7 +27,7 @@ WEATHER_STUCK_SECONDS = {"temp_air_c": 18 * HOUR, "temp_module_c": 18 * HOUR, "p
 CLIPPING_SHARE_OF_CAPACITY = 0.5
 # Under a low sun, neither clipping nor a coarse meter repeats more than this share of full power or light.
 LOW_SUN_SHARE = 0.2
-LOW_SUN_STUCK_SECONDS = HOUR
+LOW_SUN_STUCK_SECONDS = HOUR / 2
 
 # A pyranometer with a broken cable reads 0, or floats below this. A sound one may sit at such an offset all night.
 FLOATING_WM2 = 20.0
@@ -148,7 +148,9 @@ class Faults:
         is_impossible = is_repeat(values) & (share_of_full > LOW_SUN_SHARE) & ~self.is_sun_above(sun.LOW_DEG)
         doubt = np.where(is_impossible, 1, may_doubt * seconds / STUCK_SECONDS)
         proof = np.where(is_impossible, seconds / LOW_SUN_STUCK_SECONDS, may_prove * seconds / STUCK_SECONDS)
-        return Runs(self._series, np.where(is_idle, SOUND, values), doubt, proof)
+        # A logger that sleeps gives 0 all night, whether or not it is stuck by day.
+        idle_level = np.where(self.is_sun_above(sun.LOW_DEG), SOUND, np.nan)
+        return Runs(self._series, np.where(is_idle, idle_level, values), doubt, proof)
 
     def _daylight_level(self, values: Floats, limit: float) -> Floats:
         """Return 0 below the limit and `SOUND` from it on. The night says nothing."""

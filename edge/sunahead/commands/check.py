@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import time
 from argparse import Namespace
 from collections.abc import Collection, Iterator
 from contextlib import closing, suppress
@@ -9,11 +10,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
+from sunahead.agent.duplicates import GONE_SECONDS
 from sunahead.base.clock import SystemClock
 from sunahead.base.errors import InputError, SunaheadError, printable
 from sunahead.base.nesting import parse_json
 from sunahead.base.site import Site
-from sunahead.base.times import iso
+from sunahead.base.times import from_iso, iso
 from sunahead.commands.listening.findings import power_doubts
 from sunahead.commands.listening.listener import listen
 from sunahead.commands.listening.verdicts import ProbeResult
@@ -153,11 +155,11 @@ class InstallationChecks:
 
     def check_clock(self) -> Iterator[CheckResult]:
         clock = SystemClock()
-        time = f"{iso(clock.now())}, with the sun at {sun.elevation_deg(self._config.site, clock.now()):.0f} degrees"
+        now = f"{iso(clock.now())}, with the sun at {sun.elevation_deg(self._config.site, clock.now()):.0f} degrees"
         if clock.clock_state().trusted:
-            yield CheckResult("ok", f"synchronized: {time}")
+            yield CheckResult("ok", f"synchronized: {now}")
         else:
-            yield CheckResult("note", f"not synchronized: {time}; enable NTP, or fit a real-time clock")
+            yield CheckResult("note", f"not synchronized: {now}; enable NTP, or fit a real-time clock")
 
     def check_broker(self) -> Iterator[CheckResult]:
         config = self._config
@@ -240,10 +242,18 @@ class InstallationChecks:
                 session.publish(Message(topic("check"), b""))
         except SunaheadError as error:
             return BrokerVisit(error)
-        if session.latest.get(topic("availability")) != b"online":
-            return BrokerVisit()
         status = Status.parse(session.latest.get(topic("status")))
+        if session.latest.get(topic("availability")) != b"online" and not _has_rival(status):
+            return BrokerVisit()
         return BrokerVisit(status=status, forecast=session.latest.get(topic("forecast"), b""))
+
+
+def _has_rival(status: Status) -> bool:
+    """Whether two agents have lately thrown each other off the broker. Each time, `availability` says "offline"."""
+    with suppress(ValueError):
+        is_recent = time.time() - from_iso(status.time or "") < GONE_SECONDS
+        return is_recent and any(alert.name == "duplicate_site" for alert in status.alerts)
+    return False
 
 
 def _device_report(

@@ -151,7 +151,7 @@ def _health_lines(status: Status) -> Iterator[str]:
         yield f"{name}: {device.state}{last_fault}"
     rmse_pct = status.accuracy.at(60).rmse_pct
     if rmse_pct is not None:
-        yield f"An hour ahead, RMSE was {rmse_pct:.1f} % of capacity over {status.accuracy.days} days"
+        yield f"An hour ahead, RMSE was {rmse_pct:.1f} % of capacity in the last {status.accuracy.days} days"
     if not status.clock.trusted:
         yield "The agent's clock is not synchronized"
     for alert in status.alerts:

@@ -48,7 +48,7 @@ def test_it_shows_both_days_what_was_measured_and_the_health(tmp_path, broker, s
         seen.stepped.agent._publish("status", printed["status"] | scores | alerts)
         seen.settle()
         screen = sunahead(*watch)
-        assert "RMSE was 6.1 % of capacity over 7 days" in screen
+        assert "RMSE was 6.1 % of capacity in the last 7 days" in screen
         assert "ALERT output_low: half of?[2J the usual" in screen
     assert "The agent is offline" in sunahead(*watch)
 

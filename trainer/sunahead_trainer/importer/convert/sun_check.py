@@ -60,7 +60,7 @@ def sun_warnings(site: Site, quantity: str, readings: IntervalValues, zone: tzin
     if is_power:
         other_column += f". Or it is a battery: {BATTERY_ADVICE}"
     if runs_day_and_night(site, readings):
-        return [f"{quantity} goes on day and night, which sunlight does not; {other_column}"]
+        return [f"{quantity} goes on day and night, which sunlight does not; if no logger was stuck, {other_column}"]
     battery = _battery_warning(site, readings) if is_power else None
     days = _observe_days(site, readings)
     if len(days.lag):
