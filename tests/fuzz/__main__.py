@@ -7,20 +7,25 @@ The input is kept in the output folder, and `--replay FILE TARGET` runs it again
 """
 
 import argparse
+import io
 import logging
+import multiprocessing
+import os
 import re
-import subprocess
 import sys
 import tempfile
+import traceback
 import warnings
+from contextlib import redirect_stderr
 from pathlib import Path
 
 from fuzz.mutation import change_a_value
 
 MAX_INPUT_BYTES = 256 * 1024
-MAX_INPUT_SECONDS = 10  # instrumented code is about ten times as slow
-MAX_MEMORY_MIB = 512  # of which the imports take a third
-INSTRUMENTED = ["sunahead", "sunahead_trainer.fleet", "sunahead_trainer.history"]
+MAX_GROWTH_BYTES = 1024  # in one change of bytes, or most time would go on long noise
+MAX_INPUT_SECONDS = 10  # instrumented code is several times as slow
+MAX_MEMORY_MIB = 384  # of which the imports take nearly half
+INSTRUMENTED = ["sunahead", "sunahead_trainer"]
 MEMORY_FOLDER = Path("/dev/shm")  # so that no target waits for a disk
 
 
@@ -30,11 +35,9 @@ def main():
     parser.add_argument("--seconds", type=int, default=300, help="for each target")
     parser.add_argument("--out", type=Path, default=Path(".peers/fuzzed"), help="for the logs and the findings")
     parser.add_argument("--replay", type=Path, metavar="FILE")
-    parser.add_argument("--child-in", type=Path, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    if arguments.child_in:
-        fuzz_here(arguments.targets[0], arguments.child_in, arguments.seconds, arguments.out)
-
+    if not arguments.replay:
+        import_instrumented()
     from fuzz.targets import TARGETS, accepts
 
     names = arguments.targets or list(TARGETS)
@@ -46,9 +49,20 @@ def main():
         print("a value" if is_value else "a named refusal")
         return
     arguments.out.mkdir(parents=True, exist_ok=True)
-    print("| Target | Inputs | Finding |\n|---|---|---|")
+    print("| Target | Inputs | Finding |\n|---|---|---|", flush=True)
     failed = [name for name in names if not fuzz_in_child(name, arguments.seconds, arguments.out)]
     sys.exit(f"See the logs in {arguments.out} for: {', '.join(failed)}" if failed else 0)
+
+
+def import_instrumented():
+    import atheris
+
+    with redirect_stderr(io.StringIO()), atheris.instrument_imports(include=INSTRUMENTED):
+        import fuzz.targets  # noqa: F401
+        from sunahead.protocols.catalogue import PROTOCOLS, load_protocol
+
+        for name in PROTOCOLS:
+            load_protocol(name)
 
 
 def fuzz_in_child(name, seconds, out):
@@ -56,34 +70,43 @@ def fuzz_in_child(name, seconds, out):
     log = out / f"{name}.log"
     parent = MEMORY_FOLDER if MEMORY_FOLDER.is_dir() else None
     with tempfile.TemporaryDirectory(dir=parent) as folder, log.open("wb") as output:
-        command = [sys.executable, "-m", "fuzz", name, f"--seconds={seconds}", f"--out={out}", f"--child-in={folder}"]
-        status = subprocess.run(command, stdout=output, stderr=output, check=False).returncode
+        arguments = (name, seconds, out, Path(folder), output)
+        child = multiprocessing.get_context("fork").Process(target=fuzz_here, args=arguments)
+        child.start()
+        child.join()
     text = log.read_text(errors="replace")
     inputs = re.search(r"number_of_executed_units: (\d+)", text)
     kept = re.search(r"Test unit written to (.*)", text)
-    finding = "none" if status == 0 else kept[1] if kept else "it did not run"
+    finding = "none" if child.exitcode == 0 else kept[1] if kept else "it did not run"
     print(f"| {name} | {int(inputs[1]) if inputs else 0:,} | {finding} |", flush=True)
-    return status == 0
+    return child.exitcode == 0
 
 
-def fuzz_here(name, folder, seconds, out):
+def fuzz_here(name, seconds, out, folder, output):
     import atheris
 
+    from fuzz.targets import TARGETS, accepts
+
+    os.dup2(output.fileno(), sys.stdout.fileno())
+    os.dup2(output.fileno(), sys.stderr.fileno())
     logging.disable()
     warnings.simplefilter("ignore")
-    with atheris.instrument_imports(include=INSTRUMENTED):
-        from fuzz.targets import TARGETS, accepts
-
-        target = TARGETS[name](folder)
-        corpus = folder / "corpus"
-        corpus.mkdir()
-        for number, seed in enumerate([*target.seeds, *getattr(target, "refused_seeds", [])]):
-            accepts(target, seed)  # some modules are imported only when they are used
-            (corpus / f"seed-{number}").write_bytes(seed)
+    target = TARGETS[name](folder)
+    corpus = folder / "corpus"
+    corpus.mkdir()
+    for number, seed in enumerate([*target.seeds, *getattr(target, "refused_seeds", [])]):
+        (corpus / f"seed-{number}").write_bytes(seed)
 
     def mutate(data, max_bytes, seed):
         changed = change_a_value(data, seed) if seed % 2 else None
-        return changed[:max_bytes] if changed else atheris.Mutate(data, max_bytes)
+        return changed[:max_bytes] if changed else atheris.Mutate(data, min(len(data) + MAX_GROWTH_BYTES, max_bytes))
+
+    def run(data):
+        try:
+            accepts(target, data)
+        except Exception:  # noqa: BLE001
+            traceback.print_exc()
+            os.abort()  # on which atheris keeps the input
 
     flags = [
         f"-max_total_time={seconds}",
@@ -93,7 +116,7 @@ def fuzz_here(name, folder, seconds, out):
         f"-artifact_prefix={out}/{name}-",
         "-print_final_stats=1",
     ]
-    atheris.Setup([sys.argv[0], *flags, str(corpus)], lambda data: accepts(target, data), custom_mutator=mutate)
+    atheris.Setup([sys.argv[0], *flags, str(corpus)], run, custom_mutator=mutate)
     atheris.Fuzz()
 
 

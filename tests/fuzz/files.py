@@ -181,7 +181,7 @@ class Learned:
     """The attachment is repeated up to the size of a real one, so that the inputs can be small."""
 
     def __init__(self, folder):
-        self._path = folder / learned.FILE_NAME
+        self._path = folder / "learned.bin"
         self._model = model_file.parse(sample("storage/models/b19bd71b.json").decode(), SITE, "the sample")
         learned.save_state(self._path, Learner(Forecaster(SITE, self._model, NO_READINGS)).state)
         files = [self._path.read_bytes(), sample("storage/learned.bin.gz")]
@@ -215,8 +215,7 @@ class Bookmark:
         self._rows = self._history.read_bytes()
         self._digest = json.loads(self._path.read_bytes())["history"]
         self.seeds = [self._path.read_bytes(), sample("pulled/.history.csv.gz.pulled")]
-        store = json.loads(first)["store"]
-        self.seeds.append(re.sub(rb'"store": \d+', b'"store": %d' % store, self.seeds[-1]).replace(b"9611", b"3"))
+        self.seeds.append(self.seeds[-1].replace(b"9611", b"3"))  # so that its provisional rows are among those pulled
 
     def _seal(self, content, attachment):
         return content | {"history": self._digest, "checksum": cursor._checksum(content["bookmark"])}, attachment

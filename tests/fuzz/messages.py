@@ -34,6 +34,8 @@ from support.brokers import publish_packet
 from support.sites import open_store
 from support.weather import refusal
 
+STORE_ID = 1226629049  # as in the released bookmark
+
 
 class Packets:
     """The first byte chooses the version of MQTT."""
@@ -148,6 +150,7 @@ class AnsweringSite:
     def __init__(self, folder):
         config = replace(CONFIG, storage=replace(CONFIG.storage, directory=folder / "site"))
         store = open_store(config, ClockState(1, NOW, trusted=True))
+        store.identity = lambda: STORE_ID  # a random one would keep a finding from being replayed
         for start in range(NOW - 3 * HOUR, NOW, 1800):
             store.add(Reading(start, start + 1800, {"power_w": 450.0, "ghi_wm2": 100.0}), 0)
         self._inboxes = defaultdict(Inbox)

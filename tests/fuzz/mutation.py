@@ -26,8 +26,8 @@ def change_a_value(data, seed):
         other_start, other_end = _span(text, rng.choice(starts))
     except (IndexError, ValueError, RecursionError):
         return None
-    repeated = ",".join([text[start:end]] * min(rng.choice([2, 30, 3000]), 100_000 // (end - start)))
-    value = rng.choices([rng.choice(ODD_VALUES), text[other_start:other_end], repeated], weights=[6, 2, 1])[0]
+    repeated = ",".join([text[start:end]] * min(rng.choice([2, 2, 30, 30, 3000]), 100_000 // (end - start)))
+    value = rng.choices([rng.choice(ODD_VALUES), text[other_start:other_end], repeated], weights=[12, 4, 1])[0]
     return (text[:start] + value + text[end:]).encode("latin-1")
 
 
