@@ -6,7 +6,11 @@ from typing import Any
 
 MAX_DEPTH = 16
 # Strings in either quotes, and comments, may hold any brackets. An unclosed one runs to the end of its line.
-_TOKEN = re.compile(r"""[][{}]|"(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*+'?|#[^\n]*+""")
+_QUOTED = r""""(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*+'?|#[^\n]*+"""
+_TOKEN = re.compile(rf"[][{{}}]|{_QUOTED}")
+# TOML's strings in three quotes span lines, and may end in up to two quotes of their own.
+_LONG_STRINGS = (r'"""(?:[^"\\]++|\\[\s\S]|"(?!""))*+"{0,5}', r"'''(?:[^']++|'(?!''))*+'{0,5}")
+_DEEP_KEY = rf"(?:\.[\w\- \t]*+){{{MAX_DEPTH}}}"
 
 
 class NestingError(ValueError):
@@ -23,6 +27,12 @@ def is_too_deep(text: str) -> bool:
         if depth > MAX_DEPTH:
             return True
     return False
+
+
+def is_toml_too_deep(text: str) -> bool:
+    """A dotted key nests too, and takes time and memory by the square of its length."""
+    bare = re.sub("|".join((*_LONG_STRINGS, _QUOTED)), "", text)
+    return is_too_deep(bare) or re.search(_DEEP_KEY, bare) is not None
 
 
 def parse_json(data: bytes | str) -> Any:

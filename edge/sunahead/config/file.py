@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from sunahead.base.checked import CheckedMapping
 from sunahead.base.errors import InputError, excerpt, nearest_word
 from sunahead.base.files import read_text
-from sunahead.base.nesting import MAX_DEPTH, is_too_deep
+from sunahead.base.nesting import MAX_DEPTH, is_toml_too_deep
 from sunahead.base.site import Site
 from sunahead.base.times import HOUR, MINUTE, STEP_MINUTES
 from sunahead.config.arrays import read_arrays
@@ -26,6 +26,7 @@ MAX_BYTES = 64 * 1024
 MAX_LINE_LENGTH = 2000
 HOST_NAME = r"([\w-]{1,63}\.)*[\w-]{1,63}\.?"
 IPV6_ADDRESS = r"[\da-fA-F.]*(:[\da-fA-F.]*){2,}(%\w+)?"
+ZONE_NAME = r"[A-Za-z][\w+-]*(/[A-Za-z][\w+-]*){0,4}"
 SECTIONS = {
     "site": ("id", "latitude", "longitude", "timezone", "capacity_w"),
     "forecast": ("step_minutes", "issue_every_seconds", "days"),
@@ -127,8 +128,7 @@ def parse_config(text: str, path: Path) -> Config:
 
 def _read_toml(text: str, path: Path) -> CheckedMapping:
     text = re.sub(r"\r\n?", "\n", text)
-    # The line limit bounds dotted keys, which nest without brackets and take quadratic time.
-    if is_too_deep(text) or max(map(len, text.split("\n"))) > MAX_LINE_LENGTH:
+    if is_toml_too_deep(text) or max(map(len, text.split("\n"))) > MAX_LINE_LENGTH:
         raise InputError(
             f"{path}: is nested too deeply (over {MAX_DEPTH}) or has a line over {MAX_LINE_LENGTH} characters"
         )
@@ -168,14 +168,20 @@ def _read_site(section: CheckedMapping, root: CheckedMapping) -> Site:
         section.fail(f"id {excerpt(site_id)} is used in topics; use up to 64 letters, digits, - and _")
     latitude = section.number("latitude", -90, 90)
     longitude = section.number("longitude", -180, 180)
+    timezone = _read_timezone(section)
+    capacity_w = section.number("capacity_w", 1, 1e10)
+    return Site(site_id, latitude, longitude, timezone, capacity_w, read_arrays(root, capacity_w))
+
+
+def _read_timezone(section: CheckedMapping) -> ZoneInfo:
     name = section.text("timezone")
     try:
-        timezone = ZoneInfo(name)
+        if not re.fullmatch(ZONE_NAME, name):  # zoneinfo tries to import each part of a name that it cannot find
+            raise ValueError(name)
+        return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         example = nearest_word(name, available_timezones()) or "Europe/London"
         section.fail(f'unknown timezone {excerpt(name)}; use a name from the tz database, such as "{example}"')
-    capacity_w = section.number("capacity_w", 1, 1e10)
-    return Site(site_id, latitude, longitude, timezone, capacity_w, read_arrays(root, capacity_w))
 
 
 def _read_weather(section: CheckedMapping) -> WeatherSettings:

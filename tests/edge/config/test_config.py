@@ -93,6 +93,8 @@ def test_a_config_saved_on_another_system_loads(tmp_path, encoding, newline):
         ("", "[site] is missing"),
         ("[site", "not valid TOML"),
         ("a = " + "[" * 5000, "nested too deeply"),
+        *((f"a = [{quotes}\n{quotes}, " + "[" * 1900, "nested too deeply") for quotes in ('"""', "'''")),
+        *((f"[site.id{part * 400}]\nb{part * 400} = 1", "nested too deeply") for part in (".a", '."a"', " . a")),
         ("#" * 300_000, "too large"),
         ("a." * 30_000 + "a = 1", "a line over 2000"),
         (SITE_TOML + '[mqtt]\nhost = "mqtt://me:secret@pi"', '"mqtt://me:***@pi"'),
@@ -105,7 +107,10 @@ def test_a_config_saved_on_another_system_loads(tmp_path, encoding, newline):
         (SITE_TOML.replace("5000", "true"), "capacity_w must be a number"),
         (SITE_TOML.replace("capacity_w = 5000", ""), "capacity_w is missing"),
         (SITE_TOML.replace("London", "Londn"), '"Europe/London"'),
-        (SITE_TOML.replace("Europe/London", "../x"), "unknown timezone"),
+        *(
+            (SITE_TOML.replace("Europe/London", name), "unknown timezone")
+            for name in ("../x", "a/" * 900, "__init__/a")
+        ),
         *((SITE_TOML.replace("roof", name), "used in topics") for name in ("a/b", "+", "#", "..", "a\\n")),
         (SITE_TOML + "[mqqt]", 'did you mean "mqtt"?'),
         (SITE_TOML + "[forecast]\nstep_minutes = 20", "5, 10, 15, 30 or 60"),
