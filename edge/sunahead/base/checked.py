@@ -78,16 +78,22 @@ class CheckedMapping:
 
     def array(self, key: str, *shape: int | None, low: float = -MAX_MAGNITUDE, high: float = MAX_MAGNITUDE) -> Floats:
         """Read nested lists of numbers as an array of the given shape, in which None stands for any length but 0."""
+        rows = self._get(key, None, list, "a list of numbers")
+        sizes = " by ".join(str(size or "n") for size in shape)
+        # Before numpy sees them: one long text among them would make every cell as long.
+        if not _has_only_numbers(rows, len(shape)):
+            self.fail(f"{key} must hold {sizes} numbers")
         try:
-            array = np.array(self._get(key, None, list, "a list of numbers"))
+            array = np.array(rows, dtype=np.float64)
         except ValueError:
             self.fail(f"{key} has rows of different lengths")
-        if array.dtype.kind not in "if" or not _has_shape(array, shape):  # integers or floats
-            sizes = " by ".join(str(size or "n") for size in shape)
+        except OverflowError:
+            self.fail(f"{key} must hold numbers from {low:g} to {high:g}")
+        if not _has_shape(array, shape):
             self.fail(f"{key} must hold {sizes} numbers")
         if not ((array >= low) & (array <= high)).all():
             self.fail(f"{key} must hold numbers from {low:g} to {high:g}")
-        return array.astype(np.float64)
+        return array
 
     def table(self, key: str, *, required: bool = True) -> "CheckedMapping":
         values = self._get(key, None if required else {}, dict, "a table")
@@ -110,6 +116,12 @@ class CheckedMapping:
         if type(value) is not value_type:
             self.fail(f"{key} must be {wanted}, not {excerpt(value)}")
         return value
+
+
+def _has_only_numbers(items: list[Any], depth: int) -> bool:
+    if depth == 1:
+        return set(map(type, items)) <= {int, float}
+    return all(isinstance(item, list) and _has_only_numbers(item, depth - 1) for item in items)
 
 
 def _has_shape(array: Floats, shape: tuple[int | None, ...]) -> bool:

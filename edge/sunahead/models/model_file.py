@@ -1,6 +1,6 @@
 """Read and write model files. A file is checked whole before any part of it is used. See docs/model-file.md."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from itertools import pairwise
 from pathlib import Path
@@ -36,6 +36,9 @@ from sunahead.models.weather_classes import WeatherClasses
 from sunahead.models.weather_stage import LOCAL_INPUTS, WeatherStage
 
 MAX_BYTES = 1024 * 1024
+# Far more than training makes. Each multiplies the memory that the rest of a file takes.
+MAX_ANCHORS = MAX_TEST_VECTORS = 64
+MAX_TIME_LENGTH = 40
 FAMILIES: dict[str, type[Predictor]] = {
     "polynomial": Polynomial,
     "anfis": Anfis,
@@ -162,11 +165,11 @@ def _read_model(root: CheckedMapping) -> Model | DailyModel:
         inputs=names,
         scaler=_read_scaler(inputs, len(names)),
         anchors=_read_anchors(root, FAMILIES[family], len(names)),
-        training=root.table("training").values,
+        training=_read_training(root),
         unit_w=root.number("unit_w", 1e-3) if target == POWER else None,
         weather_stage=_read_weather_stage(root),
     )
-    rows = vectors.array("inputs", None, len(names))
+    rows = _read_test_inputs(vectors, len(names))
     leads = vectors.array("lead_minutes", len(rows), low=1)
     _check_outputs(vectors, model.predict(rows, leads))
     return model
@@ -180,8 +183,8 @@ def _read_daily_model(root: CheckedMapping, inputs: CheckedMapping) -> DailyMode
     predictor = Anfis.from_json(root.table("predictor"), len(names))
     model_id = root.text("id")
     scaler = _read_scaler(inputs, len(names))
-    model = DailyModel(model_id, names, scaler, predictor, root.table("training").values)
-    rows = vectors.array("inputs", None, len(names))
+    model = DailyModel(model_id, names, scaler, predictor, _read_training(root))
+    rows = _read_test_inputs(vectors, len(names))
     _check_outputs(vectors, predictor.predict(scaler(rows)))
     return model
 
@@ -200,16 +203,33 @@ def _read_weather_stage(root: CheckedMapping) -> WeatherStage | None:
     scaler = _read_scaler(inputs, input_count)
     anchors = _read_anchors(table, Anfis, input_count)
     stage = WeatherStage(names, scaler, anchors, table.integer("days", 0, 10**5, default=0), is_version_1)
-    rows = vectors.array("inputs", None, input_count)
+    rows = _read_test_inputs(vectors, input_count)
     leads = vectors.array("lead_minutes", len(rows), low=1)
     _check_outputs(vectors, _stage_outputs(stage, rows, leads))
     return stage
+
+
+def _read_training(root: CheckedMapping) -> Mapping[str, Any]:
+    """A free record, but for `until`, which the agent publishes."""
+    training = root.table("training")
+    if training.values.get("until") is not None and len(training.text("until")) > MAX_TIME_LENGTH:
+        training.fail("until must be a time, such as 2026-06-01T00:00:00Z")
+    return training.values
+
+
+def _read_test_inputs(vectors: CheckedMapping, input_count: int) -> Floats:
+    rows = vectors.array("inputs", None, input_count)
+    if len(rows) > MAX_TEST_VECTORS:
+        vectors.fail(f"inputs has {len(rows):,} rows, and the limit is {MAX_TEST_VECTORS}")
+    return rows
 
 
 def _read_names(inputs: CheckedMapping) -> tuple[str, ...]:
     names = inputs.texts("names")
     if unknown := [name for name in names if name not in SENSORS]:
         inputs.fail(f"names has {excerpt(unknown[0])}, which this version of Sunahead does not work out")
+    if len(names) > len(SENSORS):
+        inputs.fail(f"names has {len(names):,} entries, and there are only {len(SENSORS)} inputs")
     return names
 
 
@@ -259,13 +279,16 @@ def _read_shade(table: CheckedMapping) -> ShadeMap:
 
 
 def _read_anchors(root: CheckedMapping, family: type[Predictor], input_count: int) -> tuple[Anchor, ...]:
+    tables = root.tables("anchors")
+    if len(tables) > MAX_ANCHORS:
+        root.fail(f"has {len(tables):,} anchors, and the limit is {MAX_ANCHORS}")
     anchors = tuple(
         Anchor(
             table.integer("lead_minutes", 1, 10**5),
             family.from_json(table.table("predictor"), input_count),
             Band.from_json(table.table("band"), input_count),
         )
-        for table in root.tables("anchors")
+        for table in tables
     )
     if any(earlier.lead_minutes >= later.lead_minutes for earlier, later in pairwise(anchors)):
         root.fail("anchors must be in order of lead_minutes")

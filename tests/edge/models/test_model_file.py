@@ -44,6 +44,12 @@ def test_reformatting_keeps_a_model_valid(trained):
         (["anchors", 0, "predictor", "rule_bases", 0, "consequents", 0], [1], "rows of different lengths"),
         (["anchors", 0, "predictor", "rule_bases", 0, "consequents", 0, -1], 9, "test_vectors"),
         (["climates", "power_w", "clear", 3], float("nan"), "clear must hold numbers"),
+        (["inputs", "centres"], ["a" * 100_000, *[0] * 100_000], "centres must hold"),
+        (["inputs", "centres", 0], 10**400, "centres must hold numbers from"),
+        (["inputs", "names"], ["index_last"] * 15_000, "names has 15,000 entries"),
+        (["anchors"], [{}] * 65, "has 65 anchors"),
+        (["training", "until"], float("nan"), "until must be text"),
+        (["training", "until"], "2" * 1000, "until must be a time"),
         (["curve", "weights", 0], 5, "changed after training"),
     ],
 )
@@ -51,6 +57,12 @@ def test_a_wrong_model_is_refused_with_the_location_of_the_fault(trained, path, 
     with pytest.raises(InputError, match=r"^m\.json: ") as refusal:
         model_file.parse(edited(trained.text, path, value), SITE, "m.json")
     assert expected in str(refusal.value)
+
+
+def test_endless_test_vectors_are_not_run(trained):
+    rows = json.loads(trained.text)["test_vectors"]["inputs"][:1] * 10_000
+    with pytest.raises(ModelError, match="inputs has 10,000 rows"):
+        model_file.parse(edited(trained.text, ["test_vectors", "inputs"], rows), SITE, "m")
 
 
 @pytest.mark.parametrize(
