@@ -26,9 +26,11 @@ from sunahead.weather.settings import host_of
 TIMEOUT_SECONDS = 30.0  # for the whole answer
 CONNECT_SECONDS = 10.0  # for each address of the host, so that a dead one leaves time for the next
 MAX_BYTES = 256 * 1024  # 16 days of the eight values take a tenth of this
+MAX_SENT_BYTES = 4 * MAX_BYTES  # with the headers and the framing of chunks
 MAX_REDIRECTS = 3
 MAX_QUOTE_LENGTH = 300
 REDIRECTS = (301, 302, 303, 307, 308)
+TOO_LARGE = f"its answer is over {MAX_BYTES // 1024} KiB, too large for a forecast; check the URL"
 LOOPBACK_HOSTS = ("localhost", "127.0.0.1", "::1")
 
 
@@ -41,6 +43,10 @@ class HttpAnswer:
     location: str
     retry_after_seconds: float | None
     body: bytes
+
+
+class _EndlessAnswerError(HTTPException):
+    """A server has sent more than any answer can take."""
 
 
 def download(url: str, query: Mapping[str, object]) -> HttpAnswer:
@@ -70,7 +76,7 @@ def download(url: str, query: Mapping[str, object]) -> HttpAnswer:
             target = urljoin(target, answer.location)
             if (urlsplit(target).scheme, urlsplit(target).hostname) != ("https", parts.hostname):
                 raise FetchError(f"{host}: redirects to another host, or away from https; give the final URL instead")
-    except (OSError, HTTPException, ValueError) as error:
+    except (OSError, HTTPException, ValueError, OverflowError) as error:
         raise FetchError(f"{host}: {_describe(error, url)}") from None
     raise FetchError(f"{host}: redirects more than {MAX_REDIRECTS} times; give the final URL instead")
 
@@ -98,7 +104,7 @@ def _basic_token(url: str) -> str:
 def _read(response: HTTPResponse, host: str) -> HttpAnswer:
     body = response.read(MAX_BYTES + 1)
     if response.status == 200 and len(body) > MAX_BYTES:
-        raise FetchError(f"{host}: its answer is over {MAX_BYTES // 1024} KiB, too large for a forecast; check the URL")
+        raise FetchError(f"{host}: {TOO_LARGE}")
     if response.status == 200 and response.length:
         raise IncompleteRead(body)
     location = response.headers.get("Location", "")
@@ -124,6 +130,8 @@ def _describe(error: Exception, url: str) -> str:
     cause = wrapped if isinstance(wrapped, OSError) else error
     if isinstance(cause, TimeoutError):
         return "timed out before its answer was whole"
+    if isinstance(cause, _EndlessAnswerError):
+        return TOO_LARGE
     if isinstance(cause, IncompleteRead):
         return "its answer was cut off"
     if isinstance(cause, ssl.SSLCertVerificationError):
@@ -168,12 +176,16 @@ class _DeadlineHandler(AbstractHTTPHandler):
 
 
 class _DeadlineReader(io.RawIOBase):
-    """A socket's input, up to a deadline. A socket's own timeout starts again with each byte that trickles in."""
+    """A socket's input, up to a deadline and a size.
+
+    A socket's own timeout starts again with each byte that trickles in, and a chunk of size -1 is read to no limit.
+    """
 
     def __init__(self, connected: socket.socket, deadline: float) -> None:
         self._socket = connected
         self._input = connected.makefile("rb", buffering=0)
         self._deadline = deadline
+        self._received_bytes = 0
 
     def makefile(self, _mode: str) -> io.BufferedReader:
         """This is all that HTTPResponse asks of a socket."""
@@ -187,7 +199,11 @@ class _DeadlineReader(io.RawIOBase):
         if seconds_left <= 0:
             raise TimeoutError
         self._socket.settimeout(seconds_left)
-        return self._input.readinto(buffer)
+        count = self._input.readinto(buffer)
+        self._received_bytes += count or 0
+        if self._received_bytes > MAX_SENT_BYTES:
+            raise _EndlessAnswerError
+        return count
 
     def close(self) -> None:
         self._input.close()

@@ -21,6 +21,8 @@ MAX_ENTRIES = 2000
 # Parsed, a value can take fifty times the memory of its text, so they are counted first. Unknown keys have room too.
 MAX_VALUES = 32 * MAX_ENTRIES
 MAX_ENTRY_SECONDS = 3 * HOUR
+# Those of entries whose start and end both have a date.
+WRITABLE_STARTS = range(from_iso("0001-01-01"), from_iso("9999-12-31"))
 # A wrong value of one of these refuses the whole payload. Any other costs only itself.
 STRICT_KEYS = ("ghi_wm2", "temp_air_c")
 
@@ -91,7 +93,10 @@ def _read_entries(payload: bytes) -> list[Any]:
 
 def _read_start(entry: CheckedMapping) -> int:
     try:
-        return from_iso(entry.text("start"))
+        start = from_iso(entry.text("start"))
+        if start not in WRITABLE_STARTS:
+            raise ValueError(start)
+        return start
     except (ValueError, OverflowError):
         entry.fail(f"start is {excerpt(entry.values['start'])}; write it as 2026-06-01T10:00:00Z")
 

@@ -76,6 +76,7 @@ def test_a_wrong_optional_value_costs_only_itself():
     assert second.values == {"forecast_ghi_wm2": 3, "forecast_temp_air_c": 11, "forecast_rain_mm_h": 1}
 
 
+CHUNKED = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n"
 FAULTS = {
     "a page": (reply(200, b"<html>"), "not an hourly forecast (it is not JSON)"),
     "a list": (reply(200, []), "not an hourly forecast"),
@@ -87,10 +88,12 @@ FAULTS = {
     "impossible": (hours(shortwave_radiation=[1, 2, 9999]), "not a number from -50 to 2000"),
     "all null": (hours(shortwave_radiation=[None] * 3, temperature_2m=[1] * 3), "has no irradiance"),
     "short of its length": (hours()[:-9], "cut off"),
-    "short of its chunks": (b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n9\r\n{", "cut off"),
+    "short of its chunks": (CHUNKED + b"9\r\n{", "cut off"),
     "without an end": (b'HTTP/1.0 200 OK\r\n\r\n{"hourly": {', "cut off"),
     "mid-stream": (reply(200, b'{"a":Unexpected error while streaming data: timeoutReached'), "timeoutReached"),
     "oversized": (reply(200, b" " * 300_000), "over 256 KiB"),
+    "endless chunk": (CHUNKED + b"-1\r\n" + bytes(2_000_000), "over 256 KiB"),
+    "absurd chunk": (CHUNKED + b"-" + b"f" * 30 + b"\r\n", "cannot be reached"),
     "not HTTP": (b"hello\r\n", "cannot be reached"),
     "refused": (refusal(400, "Bad latitude"), 'answers 400, "Bad latitude"'),
     "refused under 200": (refusal(200, "Busy\x1b[2J"), '"Busy?[2J"'),

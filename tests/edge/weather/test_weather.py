@@ -214,6 +214,8 @@ def test_entries_in_any_order_last_until_the_next_but_not_across_a_gap():
         (b'{"start": 1}', "must be a list"),
         (b"[1]", "entry 1"),
         (b'[{"start": "noon"}]', 'start is "noon"'),
+        (b'[{"start": "9999-12-31T23:30Z", "ghi_wm2": 1}]', 'start is "9999'),
+        (b'[{"start": "0001-01-01T00:00+01:00", "ghi_wm2": 1}]', 'start is "0001'),
         (b'[{"start": "2026-06-01T10:00Z", "ghi": 4}]', "no entry has a value"),
         (b'[{"start": "2026-06-01T10:00Z", "ghi_wm2": NaN}]', "ghi_wm2 must be a number"),
         (b'[{"start": "2026-06-01T10:00Z", "temp_air_c": 290}]', "temp_air_c must be a number from -70 to 65"),
