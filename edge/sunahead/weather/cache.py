@@ -31,6 +31,8 @@ FILE_NAME = "outlook.json"
 VERSION = 2
 VERSION_1_COLUMNS = ("forecast_ghi_wm2", "forecast_temp_air_c")
 VERSION_1_MISSING = -9999  # stands for NaN
+MAX_TABLE_BYTES = 16 * 1024 * 1024
+MAX_TIME = 2**33
 STALE_SECONDS = 30 * HOUR
 PAST_SECONDS = 2 * DAY + 2 * HOUR
 FUTURE_SECONDS = 8 * DAY  # seven local days, and the hours after them that the last slots' inputs look at
@@ -230,10 +232,13 @@ def _packed(series: Series) -> bytes:
 
 
 def _unpacked(data: bytes, names: Sequence[str]) -> Series:
+    unpacker = zlib.decompressobj()
     try:
-        table = np.frombuffer(zlib.decompress(data), dtype="<f8")
+        table = np.frombuffer(unpacker.decompress(data, MAX_TABLE_BYTES), dtype="<f8")
     except zlib.error:
         raise ValueError("wrong checksum") from None
+    if not unpacker.eof:
+        raise ValueError("cut short, or too large")
     return _series_of(table.reshape(2 + len(names), -1), names)
 
 
@@ -246,4 +251,6 @@ def _version_1_series(saved: CheckedMapping, key: str) -> Series:
 
 def _series_of(table: Floats, names: Sequence[str]) -> Series:
     start, end, *columns = table
+    if np.isnan(table[:2]).any() or (np.abs(table) > MAX_TIME).any():  # no value is as large as a time
+        raise ValueError("out of range")
     return Series(start.astype(np.int64), end.astype(np.int64), dict(zip(names, columns, strict=True)))
