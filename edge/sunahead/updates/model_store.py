@@ -7,6 +7,7 @@ import json
 import zlib
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, Literal
 
@@ -112,10 +113,13 @@ def _parse_ledger(content: dict[str, Any], _attachment: bytes) -> DeploymentStat
     ledger = content["ledger"]
     if content["checksum"] != _checksum(ledger):
         raise ValueError("wrong checksum")
+    pushed = tuple(from_json(PushedModel, each) for each in ledger["pushed"])
+    if type(ledger["sequence"]) is not int or not all(fnmatchcase(f"{each.id}.json", MODEL_FILES) for each in pushed):
+        raise ValueError("not a sequence number, or not a model's id")
     return DeploymentState(
         sequence=ledger["sequence"],
-        pushed=tuple(from_json(PushedModel, pushed) for pushed in ledger["pushed"]),
-        config_model_id=ledger["local"],
+        pushed=pushed,
+        config_model_id=None if ledger["local"] is None else from_json(str, ledger["local"]),
         last_result=from_json(UpdateResult, ledger["verdict"]) if ledger["verdict"] else None,
     )
 
