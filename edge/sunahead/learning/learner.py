@@ -19,7 +19,9 @@ import numpy as np
 
 from sunahead.base.alert import Alert
 from sunahead.base.numeric import Floats
+from sunahead.base.records import encode_json
 from sunahead.base.site import Site
+from sunahead.base.state_file import StateFileError
 from sunahead.base.times import DAY
 from sunahead.clearsky import shade
 from sunahead.forecast.forecaster import Forecaster
@@ -66,6 +68,13 @@ class Learner:
         for name, part in self.state.items():
             if name in saved and saved[name].owner == part.owner and saved[name].shapes == part.shapes:
                 self.state[name] = saved[name]
+        try:
+            with np.errstate(over="raise"):
+                calibration.day_band_factors(self.state["day_band"])
+            encode_json([self.accuracy(), self.alerts()])
+        except (ArithmeticError, ValueError):
+            self.state = _empty_state(self._site, self._base_model, self._adaptations)
+            raise StateFileError("what was learned holds impossible numbers") from None
         if self._adapts:
             self._apply_shade()
             self._apply_adaptation()

@@ -5,6 +5,7 @@ The file is a line of JSON that lists the parts and the shapes of their arrays, 
 """
 
 import math
+import operator
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -71,11 +72,13 @@ def _parse(header: dict[str, Any], data: bytes) -> LearnedState:
         raise ValueError("wrong format or checksum")
     parts = {VERSION_1_PART: header} if header["version"] == 1 else header["parts"]
     values = np.frombuffer(data, "<f4")
+    if not np.isfinite(values).all():
+        raise ValueError("not a number")
     state = {}
     for name, part in parts.items():
         arrays = {}
         for array_name, shape in part["shapes"].items():
-            size = math.prod(shape)
+            size = math.prod(map(operator.index, shape))  # a text would be repeated instead
             arrays[array_name] = values[:size].astype(np.float32).reshape(shape)
             values = values[size:]
         state[name] = LearnedPart(str(part["owner"]), int(part["until"]), arrays)
