@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sunahead.base.errors import InputError
+from sunahead.base.records import from_json
 from sunahead.base.state_file import StateFile, StateFileError
 from sunahead_trainer.history.append import HistoryTail, PulledRow
 
@@ -125,10 +126,16 @@ class PullCursor:
 
     @classmethod
     def _from_json(cls, bookmark: dict[str, Any]) -> "PullCursor":
-        provisional = [RowRun(*run) for run in bookmark["loose"]]
-        ending = bookmark["ending"]
-        tail = HistoryTail(ending["names"], ending["separator"], ending["newest"]) if ending else None
-        return cls(bookmark["site"], bookmark["store"], bookmark["latest"], bookmark["settled"], provisional, tail)
+        provisional = [RowRun(*_integers(run)) for run in bookmark["loose"]]
+        marks = [_integers(bookmark[key]) if bookmark[key] else None for key in ("latest", "settled")]
+        tail = from_json(HistoryTail, bookmark["ending"]) if bookmark["ending"] else None
+        if tail and tail.separator not in (",", ";", "\t"):
+            raise ValueError("not a separator")
+        return cls(bookmark["site"], from_json(int, bookmark["store"]), marks[0], marks[1], provisional, tail)
+
+
+def _integers(values: list[object]) -> list[int]:
+    return [from_json(int, value) for value in values]
 
 
 def _state_file(history: Path) -> StateFile:
