@@ -189,6 +189,9 @@ class PullRequest:
 class ScriptedRemote:
     """Stands for a `RemoteSite` that gives these payloads as its answers, and then goes offline."""
 
+    timeout_seconds = 0
+    is_online = False
+
     def __init__(self, payloads):
         self._payloads = list(payloads)
 
