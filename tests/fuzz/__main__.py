@@ -26,6 +26,7 @@ MAX_GROWTH_BYTES = 1024  # in one change of bytes, or most time would go on long
 MAX_INPUT_SECONDS = 10  # instrumented code is several times as slow
 MAX_MEMORY_MIB = 384  # of which the imports take nearly half
 INSTRUMENTED = ["sunahead", "sunahead_trainer"]
+NOT_INSTRUMENTED = ["sunahead.protocols.crc"]  # its loop over bits would take most of the time
 MEMORY_FOLDER = Path("/dev/shm")  # so that no target waits for a disk
 
 
@@ -57,7 +58,7 @@ def main():
 def import_instrumented():
     import atheris
 
-    with redirect_stderr(io.StringIO()), atheris.instrument_imports(include=INSTRUMENTED):
+    with redirect_stderr(io.StringIO()), atheris.instrument_imports(include=INSTRUMENTED, exclude=NOT_INSTRUMENTED):
         import fuzz.targets  # noqa: F401
         from sunahead.protocols.catalogue import PROTOCOLS, load_protocol
 
