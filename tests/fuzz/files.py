@@ -2,9 +2,9 @@
 
 import json
 import re
+import shutil
 import zlib
-from contextlib import ExitStack, suppress
-from dataclasses import asdict
+from contextlib import ExitStack, closing, suppress
 from unittest.mock import patch
 
 import numpy as np
@@ -12,8 +12,7 @@ import numpy as np
 from fuzz.messages import ScriptedRemote, history_answers, use_weather
 from fuzz.samples import CONFIG, NOW, SITE, WEATHER, WEATHER_PAYLOAD, sample
 from sunahead.base.errors import InputError, SunaheadError
-from sunahead.base.records import encode_json, from_json
-from sunahead.base.state_file import StateFile, StateFileError
+from sunahead.base.records import encode_json
 from sunahead.base.times import DAY, floor
 from sunahead.config.file import load_config
 from sunahead.features.context import Timing
@@ -25,14 +24,18 @@ from sunahead.models import envelope, model_file
 from sunahead.models.model import Model
 from sunahead.models.starter import STARTER_PATH, starter_model
 from sunahead.sources.scheduler import scheduler_for
+from sunahead.storage import salvage, schema
+from sunahead.storage.database import Database
+from sunahead.storage.errors import StoreError
 from sunahead.updates import model_store
 from sunahead.updates.deployment import Deployment, DeploymentSettings
 from sunahead.weather import cache as weather_cache
 from sunahead.weather import fetcher as weather_fetcher
 from sunahead.weather.settings import WeatherSettings
-from sunahead_trainer.fleet import cursor, retraining
+from sunahead_trainer.fleet import cursor, round_record
 from sunahead_trainer.fleet.pulling import Pull
 from sunahead_trainer.history.previous_runs import PreviousRuns
+from support.fleet import fill_store
 from support.needs import ROOT
 from support.sites import SITE_TOML
 
@@ -229,17 +232,58 @@ class Bookmark:
 
 
 class Round:
-    REFUSALS = (StateFileError,)
-
     def __init__(self, folder):
-        self.seeds = [sample("retrain/roof/round.json")]
-        self._path = folder / retraining.RECORD
+        self._path = folder / round_record.FILE_NAME
+        self._path.write_bytes(released := sample("retrain/roof/round.json"))
+        round_record.write_record(folder, round_record.read_record(folder))
+        self.seeds = [released, self._path.read_bytes()]
 
     def __call__(self, data):
         self._path.write_bytes(data)
-        file = StateFile(self._path, retraining.RECORD_VERSION)
-        record = file.read(lambda content, _: from_json(retraining.RoundRecord, content))
-        return encode_json(asdict(record))
+        record = round_record.read_record(self._path.parent)
+        encode_json(record)
+        return record
+
+
+class DamagedDatabase:
+    """A database that was set aside. It is salvaged to the end, and what was kept is read."""
+
+    REFUSALS = (StoreError,)
+    MAX_STEPS = 100
+
+    def __init__(self, folder):
+        self._folder = folder / "state"
+        fill_store(self._folder, WEATHER)
+        self._sound = (self._folder / schema.FILE_NAME).read_bytes()
+        self.seeds = [self._sound]
+
+    def __call__(self, data):
+        return self._salvage({schema.FILE_NAME: data})
+
+    def _salvage(self, files):
+        shutil.rmtree(self._folder)
+        (aside := self._folder / "aside").mkdir(parents=True)
+        for name, data in files.items():
+            (aside / name).write_bytes(data)
+        with closing(Database(self._folder)) as database, closing(salvage.Salvage(aside)) as under_way:
+            for _ in range(self.MAX_STEPS):
+                if not under_way.is_done:
+                    under_way.step(database)
+            assert under_way.is_done
+            under_way.save()
+            encode_json(under_way.status(is_running=False))
+            return encode_json([reading.values for reading in database]) != b"[]"
+
+
+class SalvageProgress(DamagedDatabase):
+    def __init__(self, folder):
+        super().__init__(folder)
+        self._salvage({schema.FILE_NAME: self._sound})
+        done = json.loads((self._folder / "aside" / salvage.FILE_NAME).read_bytes())
+        self.seeds = [encode_json(done | {"copied_pages": 0, "is_done": False})]
+
+    def __call__(self, data):
+        return self._salvage({schema.FILE_NAME: self._sound, salvage.FILE_NAME: data}) and data
 
 
 class PastWeather:

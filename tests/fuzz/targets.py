@@ -34,6 +34,8 @@ TARGETS = {
     "weather-fetch": files.LastFetchFile,
     "ledger": files.Ledger,
     "learned": files.Learned,
+    "damaged-database": files.DamagedDatabase,
+    "salvage": files.SalvageProgress,
     "bookmark": files.Bookmark,
     "round": files.Round,
     "past-weather": files.PastWeather,
