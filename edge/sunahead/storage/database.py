@@ -1,5 +1,6 @@
 """The SQLite file of readings, and every query on it. The rows that have not been sent are the outbox."""
 
+import math
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
@@ -106,7 +107,7 @@ class Database:
         query = f"""INSERT OR IGNORE INTO readings ({_ALL_COLUMNS}) SELECT {", ".join(marks.values())}
                     WHERE NOT EXISTS (SELECT 1 FROM readings INDEXED BY by_time WHERE {same})"""
         with self.transaction():
-            self._connection.executemany(query, rows)
+            self._connection.executemany(query, map(_bindable, rows))
             self._renew_identity()  # whoever has pulled past these ids must look again
 
     def mark_sent(self, through: int) -> bool:
@@ -168,17 +169,22 @@ class Database:
 
     def between(self, after: int, until: int) -> Series:
         """The readings with after < end <= until."""
-        query = f"SELECT {_READING_COLUMNS} FROM {self._table} WHERE end_s > ? AND end_s <= ? {_BY_TIME}"
+        span = f"{self._table} WHERE end_s > ? AND end_s <= ?"
+        names = self._quantities(span, after, until)  # reading the empty columns would take as long as all the rest
+        positions = [0, 1, *(2 + COLUMNS.index(name) for name in names)]
+        query = f"SELECT {', '.join(('start_s', 'end_s', *names))} FROM {span} {_BY_TIME}"
         blocks = []
         with as_store_errors(self.path):
             by_end = groupby(self._connection.execute(query, (after, until)), key=itemgetter(1))
             counting_rows = (next(rows) for _, rows in by_end)
             while rows := list(islice(counting_rows, READ_BATCH_ROWS)):
+                block = np.full((len(rows), 2 + len(COLUMNS)), np.nan)
                 try:
-                    blocks.append(np.array(rows, dtype=np.float64))
+                    block[:, positions] = np.array(rows, dtype=np.float64)
                 except ValueError:
                     self._require_numbers(chain.from_iterable(rows))
                     raise
+                blocks.append(block)
         return Series.of_rows(blocks)
 
     def latest_entries(self, after: int, until: int) -> list[StoredReading]:
@@ -197,6 +203,11 @@ class Database:
         """The latest time at which a row ends, or 0."""
         return self._integer("SELECT max(end_s) FROM readings")
 
+    def end_before_newest(self, rows: int) -> int:
+        """The end of the row that was stored that many before the newest, or 0."""
+        earlier = "SELECT end_s FROM readings WHERE seq <= ? ORDER BY seq DESC LIMIT 1"
+        return self._integer(f"SELECT ({earlier})", self.newest_row_id() - rows)
+
     def identity(self) -> int:
         """A random number that tells this database from one that has replaced it, or that has gained earlier rows."""
         return self._integer("PRAGMA application_id")
@@ -214,9 +225,7 @@ class Database:
 
     def quantities(self) -> list[str]:
         """The columns that have a value in any row."""
-        counters = ", ".join(f"count({name})" for name in COLUMNS)
-        (counts,) = self._query(f"SELECT {counters} FROM {self._table}")
-        return [name for name, count in zip(COLUMNS, counts, strict=True) if count]
+        return self._quantities(self._table)
 
     def __iter__(self) -> Iterator[Reading]:
         """Yield the readings in order of time, one for each interval."""
@@ -243,6 +252,11 @@ class Database:
         """Commit a change, and return the number of rows."""
         with self.transaction():
             return self._connection.execute(query, parameters).rowcount
+
+    def _quantities(self, rows: str, *parameters: object) -> list[str]:
+        counters = ", ".join(f"count({name})" for name in COLUMNS)
+        (counts,) = self._query(f"SELECT {counters} FROM {rows}", *parameters)
+        return [name for name, count in zip(COLUMNS, counts, strict=True) if count]
 
     def _entries(self, clause: str, *parameters: object) -> list[StoredReading]:
         rows = self._query(f"SELECT {_ALL_COLUMNS} FROM {self._table} {clause}", *parameters)
@@ -281,6 +295,7 @@ class Database:
             self._change(deletion, end, entry.unsynced_clock.boot)
         else:
             self._distrust_rows_ahead(end, newest)
+            self._shorten_unfinished(newest, int(entry.reading.start), end)
         self._write(entry, newest + 1)
         return newest + 1
 
@@ -292,6 +307,13 @@ class Database:
                 distrust = "UPDATE readings SET boot = ?, clock_offset = 0 WHERE seq > ? AND boot IS NULL"
                 self._change(distrust, DISPROVED_BOOT, row_id)
 
+    def _shorten_unfinished(self, row_id: int, next_start: int, next_end: int) -> None:
+        """After a restart with a shorter `average_seconds`, end the unfinished row where the next begins."""
+        new_end = "CASE WHEN start_s < ?2 THEN ?2 ELSE ?3 END"
+        query = f"""UPDATE readings SET end_s = {new_end}, missed_s = max(missed_s - end_s + {new_end}, 0)
+                    WHERE seq = ?1 AND missed_s AND boot IS NULL AND start_s <= ?2 AND {new_end} < end_s"""
+        self._change(query, row_id, next_start, next_end)
+
     def _write(self, entry: StoredReading, row_id: int | None) -> None:
         """Insert or replace one row."""
         reading = entry.reading
@@ -300,8 +322,9 @@ class Database:
         # SQLite would store text or a NumPy scalar as it is, and that would later be taken for damage.
         numbers = [None if cell is None else float(cell) for cell in reading.row()]
         row = (row_id, entry.sent, boot, offset, bool(reading.night_zero), int(reading.missed_seconds), *numbers)
+        marks = ", ".join("?" * len(row))
         columns = f"seq, sent, boot, clock_offset, night_zero, missed_s, {_READING_COLUMNS}"
-        self._connection.execute(f"REPLACE INTO readings ({columns}) VALUES ({', '.join('?' * len(row))})", row)
+        self._connection.execute(f"REPLACE INTO readings ({columns}) VALUES ({marks})", _bindable(row))
 
     def _connect(self, options: str, writable: bool = False) -> None:
         uri = f"{self.path.absolute().as_uri()}?{options}"
@@ -342,3 +365,8 @@ class Database:
     def _renew_identity(self) -> None:
         identity = int.from_bytes(os.urandom(4)) >> 1 | 1  # 31 bits, and never 0
         self._query(f"PRAGMA application_id = {identity}")
+
+
+def _bindable(row: Sequence[Any]) -> list[Any]:
+    """The row with NaN for None. SQLite takes both for NULL, and Python passes None to it several times slower."""
+    return [math.nan if cell is None else cell for cell in row]

@@ -40,18 +40,20 @@ class RecentCache:
         if self._series is None or self._now is None or reading.end > self._now + AHEAD_SECONDS:
             self.clear()
             return
-        self._is_contested |= self.holds(reading.end)
+        self._is_contested |= self.overlaps(reading)
         self._unmerged.append(reading)
         if len(self._unmerged) >= MAX_UNMERGED:
             self._merged(self._series, self._now)
 
-    def holds(self, end: int) -> bool:
-        """Whether it has a reading that ends then."""
-        is_merged = self._series is not None and end in self._series.end
-        return is_merged or any(reading.end == end for reading in self._unmerged)
+    def overlaps(self, reading: Reading) -> bool:
+        """Whether it has another reading for any of that one's time."""
+        series = self._series
+        if series is not None and ((series.start < reading.end) & (series.end > reading.start)).any():
+            return True
+        return any(other.start < reading.end and other.end > reading.start for other in self._unmerged)
 
     def on_commit(self) -> None:
-        """Clear the cache if two readings may have had one interval. The database knows which of them counts."""
+        """Clear the cache if two readings may have overlapped. The database knows which of them counts."""
         if self._is_contested:
             self.clear()
 

@@ -37,6 +37,8 @@ MAX_COMMIT_DELAY_INTERVALS = 9.5
 RETRY_SECONDS = MINUTE
 PRUNE_EVERY_SECONDS = 6 * HOUR
 MAX_WAITING = 10_080
+# After a longer gap in the rows, none is pruned for its age until the clock has kept to the new date for a day of rows.
+MAX_LEAP_SECONDS = 90 * DAY
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,7 @@ class Store:
         self._commit_at: float | None = None  # on the monotonic clock, like `_prune_at`
         self._prune_at = -math.inf
         self._is_pruning = False
+        self._rows_a_day = DAY // average_seconds
         self._faults = FaultLog(log)
         self.problem: str | None = None
         self.unsent = 0
@@ -104,7 +107,7 @@ class Store:
         if reading.missed_seconds:
             earlier = [*self._latest_entries(reading.start, reading.end), *self._waiting]
             reading = completed(StoredReading(reading, unsynced_clock), earlier)
-        if self._recent.holds(reading.end) and not unsynced_clock and not self.problem:
+        if self._recent.overlaps(reading) and not unsynced_clock and not self.problem:
             self._commit_at = monotonic  # until then, the other reading hides this one
         self._waiting.append(StoredReading(reading, unsynced_clock))
         self._recent.add(reading)
@@ -131,7 +134,10 @@ class Store:
         if self._commit_at is None and (self.problem or self._sent_through):
             self._commit_at = monotonic + (RETRY_SECONDS if self.problem else self._commit_delay_seconds)
         if self._commit_at is not None and monotonic >= self._commit_at:
-            self._commit_at = None if self.commit() else monotonic + RETRY_SECONDS
+            if not self.commit():
+                self._commit_at = monotonic + RETRY_SECONDS
+            elif not self._sent_through:  # or else more rows are to be marked at the next update
+                self._commit_at = None
             if not self.problem and monotonic >= self._prune_at:
                 self._prune_at = monotonic + PRUNE_EVERY_SECONDS
                 self._is_pruning = True
@@ -273,8 +279,10 @@ class Store:
         self.unsent = database.count_unsent(self._sent_through) + unsent_in_memory
 
     def _prune_one_batch(self, now: int) -> None:
-        # A clock that is wrong must not be able to make everything look old.
-        before = now - self._settings.keep_days * DAY if self._clock_state.trusted else 0
+        # A clock that is wrong must not be able to make everything look old. Even a time server can be wrong.
+        a_day_ago = self._attempt(lambda database: database.end_before_newest(self._rows_a_day), fallback=0)
+        has_leapt = 0 < a_day_ago < now - MAX_LEAP_SECONDS
+        before = now - self._settings.keep_days * DAY if self._clock_state.trusted and not has_leapt else 0
         dropped, self._is_pruning = self._attempt(
             lambda database: database.prune(before, self._sent_through), fallback=(0, False)
         )

@@ -61,8 +61,9 @@ class Upkeep:
 
     def forget_unfinished(self) -> None:
         """The database is damaged, so what an unfinished salvage has copied into it must be copied again."""
-        for salvage in self._unfinished:
-            salvage.forget()
+        for salvage in salvages_in(self._directory):
+            if not salvage.is_done:
+                salvage.forget()
 
     def is_salvage_due(self, monotonic: float) -> bool:
         return bool(self._unfinished) and monotonic >= self._salvage_at

@@ -297,6 +297,21 @@ def test_pruning_goes_on_in_small_passes(config, monkeypatch, max_rows, max_unse
         assert store.unsent == len(store.next_unsent(99))
 
 
+def test_a_long_backlog_is_marked_as_sent_in_small_passes(config, monkeypatch):
+    monkeypatch.setattr("sunahead.storage.database.WRITE_BATCH_ROWS", 4)
+    fill(config, minutes(START, 18))
+    with closing(open_store(config, TRUSTED)) as store:
+        for entry in store.next_unsent(99):
+            store.mark_sent(entry, store.generation)
+        unmarked = []
+        for monotonic in (0, 300, 301):
+            store.update(START, monotonic)
+            unmarked.append(store._database.count_unsent())
+        assert (unmarked, store.next_unsent(99)) == ([18, 14, 10], [])
+    with closing(open_store(config, TRUSTED)) as store:
+        assert store.unsent == 0
+
+
 @pytest.fixture
 def disk_reads(monkeypatch):
     """The number of rows that each query by time has read from disk."""
