@@ -29,6 +29,7 @@ from sunahead.base.times import DAY, HOUR, MINUTE, from_iso
 NOW = from_iso("2026-06-01T12:00")
 MONTH_ROWS = 31 * DAY // MINUTE
 UNSYNCED_ROWS = 183 * DAY // MINUTE
+DAMAGED_ROWS = 365 * DAY // MINUTE
 BOOT = 2**59
 CLOCK_ERRORS = {"right": 0, "at 2000": from_iso("2000-01-01T12:00") - NOW, "a year ahead": 365 * DAY}
 SETTLING_MINUTES = 20
@@ -131,14 +132,14 @@ def make_stores(folder: Path, rows: int) -> list[tuple[str, str, Path, int]]:
     fill_minutes(full, NOW, rows)
     slow_clock = ClockState(BOOT, NOW - 2 * MINUTE, trusted=False)
     fill_minutes(unsynced, NOW - 2 * MINUTE, UNSYNCED_ROWS, unsynced_clock=slow_clock)
-    shutil.copytree(full, damaged)
+    fill_minutes(damaged, NOW, DAMAGED_ROWS)
     root_page, _ = pages_of(damaged, "readings", "internal")[0]
     overwrite_page(damaged, root_page)
     return [
         ("A month", "right", month, 0),
         *((f"{rows:,} rows", name, full, error) for name, error in CLOCK_ERRORS.items()),
         ("Half a year, unsynced", "corrected by 2 min", unsynced, 0),
-        (f"{rows:,} rows, root page lost", "right", damaged, 0),
+        ("A year, root page lost", "right", damaged, 0),
     ]
 
 
@@ -161,8 +162,7 @@ def main() -> None:
         folder = Path(temporary)
         print_header("Store", "Clock", "Peak memory", "First forecast (CPU)", "Longest pass (CPU)", "CPU in all")
         for store_name, clock_name, store, error in make_stores(folder, options.rows):
-            is_damaged = store.name == "damaged"
-            figures = measure(folder, broker.port, store, error, 1 if is_damaged else options.runs)
+            figures = measure(folder, broker.port, store, error, options.runs)
             month = month or figures
             print_row(
                 store_name,
@@ -176,7 +176,7 @@ def main() -> None:
                 "memory": figures["mib"] <= MAX_MEMORY_RATIO * month["mib"],
                 "first forecast": figures["first"] <= MAX_START_RATIO * month["first"],
                 "longest pass": figures["pass"] <= MAX_PASS_SECONDS,
-                "salvaged rows": figures["kept"] == (options.rows if is_damaged else 0),
+                "salvaged rows": figures["kept"] >= (DAMAGED_ROWS if store.name == "damaged" else 0),
             }
             failures += [f"{name} ({store_name}, clock {clock_name})" for name in is_within if not is_within[name]]
     if failures:

@@ -123,6 +123,16 @@ def test_a_restart_that_changes_the_averaging_interval(tmp_path, before, after):
     assert np.nansum(measured_today_wh(config, 900, after)[1]) == pytest.approx(sum(power_w) / 360)
 
 
+def test_a_part_that_is_synchronized_before_its_commit_is_joined_too(tmp_path):
+    config = configured(tmp_path)
+    with closing(open_store(config, TRUSTED)) as store:
+        store.add(Reading(NOON, NOON + 60, {"power_w": 100}, missed_seconds=50), 0)
+    with closing(open_store(config, ClockState(boot=2, offset=-DAY, trusted=False))) as store:
+        store.add(Reading(NOON - DAY, NOON - DAY + 60, {"power_w": 400}, missed_seconds=40), 0)
+        store.redate_unsynced(ClockState(boot=2, offset=0, trusted=True))
+        assert store.between(0, NOON + DAY)["power_w"].tolist() == [300]
+
+
 def test_each_quantity_is_joined_in_its_own_way(tmp_path):
     config = configured(tmp_path)
     first = Reading(0, 900, {"wind_direction_deg": 350, "ghi_wm2": 7, "curtailed": 1}, missed_seconds=600)

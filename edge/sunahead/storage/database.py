@@ -1,10 +1,7 @@
-"""The SQLite file of readings, and every query on it. The rows that have not been sent are the outbox."""
+"""Every query on the stored readings. The rows that have not been sent are the outbox."""
 
 import math
-import os
-import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
 from itertools import chain, groupby, islice
 from operator import itemgetter
 from pathlib import Path
@@ -13,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from sunahead.base.clock import ClockState
-from sunahead.base.errors import InputError
 from sunahead.base.quantities import COLUMNS, QUANTITIES
 from sunahead.base.series import Reading, Series
 from sunahead.base.times import DAY
 from sunahead.storage import schema
-from sunahead.storage.errors import DamagedDatabaseError, LockedDatabaseError, StoreError, as_store_errors
-from sunahead.storage.schema import FILE_NAME, ROW_COLUMNS
+from sunahead.storage.database_file import DatabaseFile
+from sunahead.storage.errors import DamagedDatabaseError, as_store_errors
+from sunahead.storage.schema import ROW_COLUMNS
 from sunahead.storage.stored_reading import StoredReading
 
 MAX_ROWS = 5_000_000
@@ -32,7 +29,6 @@ READ_BATCH_ROWS = 128
 CHECK_BATCH_ROWS = 2000
 MAX_CONTESTANTS = 4
 WRITE_BATCH_ROWS = 20_000
-LOCK_TIMEOUT_SECONDS = 2
 # The `boot` of a row whose clock was trusted, but turned out to be far ahead.
 DISPROVED_BOOT = -1
 
@@ -43,41 +39,16 @@ _BY_TIME = f"ORDER BY end_s, coalesce({', '.join(QUANTITIES)}) IS NULL, boot IS 
 _UNSENT = "INDEXED BY outbox WHERE NOT sent"
 
 
-class Database:
-    """One connection to the file, for one thread. A failure raises StoreError, and a newer schema InputError.
+class Database(DatabaseFile):
+    """The rows in the file.
 
     A row's id is its `seq` column, which counts up in the order of arrival. `boot` and `clock_offset` are NULL once
     its time is trusted. Only `verify`, `quantities`, `copy_to` and iterating take longer with a larger file.
     """
 
     def __init__(self, directory: Path, *, read_only: bool = False, leaves_room: bool = False) -> None:
-        self.path = directory / FILE_NAME
+        super().__init__(directory, read_only=read_only)
         self._free_ids = SALVAGE_IDS if leaves_room else 0
-        with as_store_errors(self.path):
-            self.bytes_at_open = self.path.stat().st_size if self.path.exists() else 0
-            if self.path.exists() and not self.bytes_at_open:
-                raise DamagedDatabaseError(self.path, "is empty")
-            if not read_only:
-                directory.mkdir(parents=True, exist_ok=True)
-                self._connect("mode=rwc", writable=True)
-                return
-            try:
-                self._connect("mode=ro")
-            except StoreError as error:
-                has_log = self.path.with_name(f"{FILE_NAME}-wal").exists()
-                if has_log or isinstance(error, DamagedDatabaseError | LockedDatabaseError):
-                    raise
-                self._connect("mode=ro&immutable=1")  # on a read-only disk, even reading needs this
-
-    def close(self) -> None:
-        with as_store_errors(self.path):
-            self._connection.close()
-
-    def verify(self) -> None:
-        """Run SQLite's integrity check, which reads the whole file."""
-        result = self._query("PRAGMA quick_check(1)")[0][0]
-        if result != "ok":
-            raise DamagedDatabaseError(self.path, " ".join(result.split()))
 
     def verify_after(self, row_id: int) -> int:
         """Check a batch of rows, and that each is in the index. Returns the last id, or 0 if there are no more."""
@@ -90,10 +61,6 @@ class Database:
                     raise DamagedDatabaseError(self.path, "holds a row that is not a reading, or is out of place")
                 last_row_id = row[0]
         return last_row_id
-
-    def copy_to(self, directory: Path) -> None:
-        with as_store_errors(directory / FILE_NAME), closing(sqlite3.connect(directory / FILE_NAME)) as copy:
-            self._connection.backup(copy)
 
     def add(self, entries: Iterable[StoredReading]) -> list[int]:
         """Commit new entries, and return their row ids."""
@@ -208,10 +175,6 @@ class Database:
         earlier = "SELECT end_s FROM readings WHERE seq <= ? ORDER BY seq DESC LIMIT 1"
         return self._integer(f"SELECT ({earlier})", self.newest_row_id() - rows)
 
-    def identity(self) -> int:
-        """A random number that tells this database from one that has replaced it, or that has gained earlier rows."""
-        return self._integer("PRAGMA application_id")
-
     def oldest_row_id(self) -> int:
         """The lowest id, or else the one that the first row will get."""
         return self._integer("SELECT min(seq) FROM readings") or self._free_ids + 1
@@ -237,22 +200,6 @@ class Database:
                     by_start.setdefault(reading.start, reading)
                 yield from (reading for _, reading in sorted(by_start.items()) if reading.values)
 
-    @contextmanager
-    def transaction(self) -> Iterator[None]:
-        """Commit all the changes within it at once, or none. One within another is a part of that."""
-        with as_store_errors(self.path):
-            if self._connection.in_transaction:
-                yield
-                return
-            with self._connection:
-                self._connection.execute("BEGIN IMMEDIATE")
-                yield
-
-    def _change(self, query: str, *parameters: object) -> int:
-        """Commit a change, and return the number of rows."""
-        with self.transaction():
-            return self._connection.execute(query, parameters).rowcount
-
     def _quantities(self, rows: str, *parameters: object) -> list[str]:
         counters = ", ".join(f"count({name})" for name in COLUMNS)
         (counts,) = self._query(f"SELECT {counters} FROM {rows}", *parameters)
@@ -261,20 +208,6 @@ class Database:
     def _entries(self, clause: str, *parameters: object) -> list[StoredReading]:
         rows = self._query(f"SELECT {_ALL_COLUMNS} FROM {self._table} {clause}", *parameters)
         return [self._to_entry(row) for row in rows]
-
-    def _query(self, query: str, *parameters: object) -> list[tuple[Any, ...]]:
-        with as_store_errors(self.path):
-            return self._connection.execute(query, parameters).fetchall()
-
-    def _integer(self, query: str, *parameters: object) -> int:
-        """The single value that a query gives, with 0 for NULL."""
-        (row,) = self._query(query, *parameters)
-        self._require_numbers(row)
-        return int(row[0] or 0)
-
-    def _require_numbers(self, cells: Iterable[object]) -> None:
-        if not all(cell is None or isinstance(cell, int | float) for cell in cells):
-            raise DamagedDatabaseError(self.path, "holds something other than numbers")
 
     def _to_entry(self, row: Sequence[Any]) -> StoredReading:
         if not schema.is_sound(row):
@@ -325,46 +258,6 @@ class Database:
         marks = ", ".join("?" * len(row))
         columns = f"seq, sent, boot, clock_offset, night_zero, missed_s, {_READING_COLUMNS}"
         self._connection.execute(f"REPLACE INTO readings ({columns}) VALUES ({marks})", _bindable(row))
-
-    def _connect(self, options: str, writable: bool = False) -> None:
-        uri = f"{self.path.absolute().as_uri()}?{options}"
-        with as_store_errors(self.path):
-            self._connection = sqlite3.connect(uri, uri=True, timeout=LOCK_TIMEOUT_SECONDS)
-            self._connection.text_factory = bytes.decode  # the default's failure looks like a fault in the query
-            try:
-                version = self._checked_version(writable)
-                self._query("PRAGMA cache_size = -256")
-                if writable:
-                    self._prepare_for_writing(version)
-                self._table = schema.readings_table(self._connection)
-            except BaseException:
-                self._connection.close()
-                if writable and not self.path.stat().st_size:
-                    self.path.unlink()  # the disk is full, and next time an empty file would be taken for damage
-                raise
-
-    def _checked_version(self, writable: bool) -> int:
-        version = self._integer("PRAGMA user_version")
-        if version > len(schema.MIGRATIONS):
-            raise InputError(f"{self.path}: has schema version {version}, from a newer Sunahead; upgrade this one")
-        if not version and not writable:
-            raise StoreError(self.path, "has not been set up")
-        if not schema.has_schema(self._connection, version):
-            raise DamagedDatabaseError(self.path, f"does not have the layout of schema version {version}")
-        return version
-
-    def _prepare_for_writing(self, version: int) -> None:
-        self._query(f"PRAGMA page_size = {schema.PAGE_BYTES}")
-        self._query("PRAGMA journal_mode = WAL")
-        self._query("PRAGMA journal_size_limit = 2000000")
-        self._query("PRAGMA synchronous = FULL")  # the power may go with the sun, every evening
-        schema.migrate(self._connection, version, len(schema.MIGRATIONS))
-        if not self.identity():
-            self._renew_identity()
-
-    def _renew_identity(self) -> None:
-        identity = int.from_bytes(os.urandom(4)) >> 1 | 1  # 31 bits, and never 0
-        self._query(f"PRAGMA application_id = {identity}")
 
 
 def _bindable(row: Sequence[Any]) -> list[Any]:

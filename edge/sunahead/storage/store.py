@@ -121,6 +121,7 @@ class Store:
 
     def redate_unsynced(self, clock_state: ClockState) -> None:
         """Re-date the unsynced readings, after the clock has stepped or has gained or lost trust."""
+        self.commit_waiting()  # on disk, a re-dated part of an interval is joined with the part before it
         self._clock_state = clock_state
         self._upkeep.follow(clock_state)
         for entry in self._waiting:

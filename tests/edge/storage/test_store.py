@@ -224,7 +224,7 @@ def test_a_fault_of_ours_is_reported_and_loses_nothing(config, monkeypatch, faul
 
 
 def test_a_locked_database_is_reported_and_tried_again(config, monkeypatch):
-    monkeypatch.setattr("sunahead.storage.database.LOCK_TIMEOUT_SECONDS", 0)
+    monkeypatch.setattr("sunahead.storage.database_file.LOCK_TIMEOUT_SECONDS", 0)
     with closing(open_store(config, TRUSTED)) as store:
         store.add(READINGS[0], 0)
         with closing(sqlite3.connect(config.storage.directory / FILE_NAME)) as other:
