@@ -14,7 +14,7 @@ from sunahead.base.site import Site
 from sunahead.outputs.requests import MAX_ANSWER_ROWS, ROW_HEAD
 from sunahead.storage.database import MAX_ROWS as MAX_STORED_ROWS
 from sunahead_trainer.fleet.cursor import PullCursor
-from sunahead_trainer.fleet.remote import RemoteSite
+from sunahead_trainer.fleet.remote import OfflineError, RemoteSite
 from sunahead_trainer.history.append import HistoryFile, PulledRow
 from sunahead_trainer.importer.times.zones import EARLIEST, LATEST
 
@@ -66,13 +66,13 @@ class Pull:
 
     def _request(self, remote: RemoteSite) -> CheckedMapping:
         """Ask for the next rows. A site that is salvaging or re-dating its rows has the timeout to finish."""
-        deadline = time.monotonic() + remote.timeout_seconds
+        began = time.monotonic()
         while True:
             try:
                 return remote.request("history/get", self._request_parameters)
-            except SunaheadError:
-                is_busy = remote.is_online and remote.read("history/rows").get("busy")
-                if not is_busy or time.monotonic() >= deadline:
+            except SunaheadError as error:
+                is_busy = not isinstance(error, OfflineError) and remote.read("history/rows").get("busy")
+                if not is_busy or time.monotonic() - began >= remote.timeout_seconds:
                     raise
                 time.sleep(BUSY_WAIT_SECONDS)
 
