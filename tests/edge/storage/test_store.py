@@ -224,7 +224,7 @@ def test_a_fault_of_ours_is_reported_and_loses_nothing(config, monkeypatch, faul
 
 
 def test_a_locked_database_is_reported_and_tried_again(config, monkeypatch):
-    monkeypatch.setattr("sunahead.storage.database.LOCK_TIMEOUT_SECONDS", 0)
+    monkeypatch.setattr("sunahead.storage.database_file.LOCK_TIMEOUT_SECONDS", 0)
     with closing(open_store(config, TRUSTED)) as store:
         store.add(READINGS[0], 0)
         with closing(sqlite3.connect(config.storage.directory / FILE_NAME)) as other:
@@ -295,6 +295,21 @@ def test_pruning_goes_on_in_small_passes(config, monkeypatch, max_rows, max_unse
             rows.append(len(store.between(0, START)))
         assert (rows, store.dropped) == ([25_000, 5000, left, left], dropped)
         assert store.unsent == len(store.next_unsent(99))
+
+
+def test_a_long_backlog_is_marked_as_sent_in_small_passes(config, monkeypatch):
+    monkeypatch.setattr("sunahead.storage.database.WRITE_BATCH_ROWS", 4)
+    fill(config, minutes(START, 18))
+    with closing(open_store(config, TRUSTED)) as store:
+        for entry in store.next_unsent(99):
+            store.mark_sent(entry, store.generation)
+        unmarked = []
+        for monotonic in (0, 300, 301):
+            store.update(START, monotonic)
+            unmarked.append(store._database.count_unsent())
+        assert (unmarked, store.next_unsent(99)) == ([18, 14, 10], [])
+    with closing(open_store(config, TRUSTED)) as store:
+        assert store.unsent == 0
 
 
 @pytest.fixture
