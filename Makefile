@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-versions lint starter benchmark changes day-ahead methods speed soak footprint flood fleet importing vm clean needs-data
+.PHONY: demo test test-versions lint starter benchmark changes day-ahead methods speed soak full-store fuzz footprint flood fleet importing vm arm clean needs-data
 
 demo: .venv/.trainer
 	$(BIN)/sunahead-trainer demo
@@ -53,8 +53,15 @@ needs-data:
 speed: .venv/.dev .peers/speed/.built
 	$(BIN)/python benchmarks/speed.py .peers/speed/bin/python
 
-soak: .venv/.dev
-	$(BIN)/python benchmarks/soak.py
+soak: .venv/.dev .peers/agent/.built
+	SUNAHEAD_AGENT_PYTHON=.peers/agent/bin/python $(BIN)/python benchmarks/soak.py
+
+full-store: .venv/.dev
+	$(BIN)/python benchmarks/full_store.py
+
+# FUZZ='--seconds 60 config model' chooses the time and the targets.
+fuzz: .peers/fuzz/.built
+	PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(<D)/bin/python -m fuzz $(FUZZ)
 
 # With WEEWX= (empty), WeeWX is neither installed nor measured.
 WEEWX ?= .peers/weewx
@@ -75,8 +82,12 @@ ARCH ?= amd64
 vm:
 	systemd/vm/run.sh $(SUITE) $(ARCH)
 
+ARM ?= armhf arm64
+arm: .venv/.dev
+	for arch in $(ARM); do systemd/arm/run.sh $$arch $(SUITE) || exit; done
+
 clean:
-	rm -rf .venv .peers .vm dist
+	rm -rf --one-file-system .venv .peers .vm .arm dist
 
 # One stamp for each extra, so that the demo does not wait for the test tools.
 .venv/.trainer .venv/.dev: .venv/.%: pyproject.toml
@@ -93,6 +104,11 @@ clean:
 .peers/agent/.built: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet --editable .
+	touch $@
+
+.peers/fuzz/.built: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --editable '.[dev]' atheris
 	touch $@
 
 .peers/weewx/.built:

@@ -136,13 +136,9 @@ def main() -> None:
     parser.add_argument("--days", type=int, default=365)
     parser.add_argument("--kills", type=int, default=100)
     options = parser.parse_args()
-    parts = {
-        "year": (run_year, options.days),
-        "memory": (run_memory, options.days),
-        "kills": (run_kills, options.kills),
-    }
-    for name, (run, amount) in parts.items():
+    for name, run in {"year": run_year, "memory": run_memory, "kills": run_kills}.items():
         if options.part in (None, name):
+            amount = options.kills if name == "kills" else options.days
             with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
                 try:
                     failures = run(stack, Path(folder), amount)

@@ -218,8 +218,10 @@ class Agent:
 
     def _update_weather(self, now: int, monotonic: float) -> None:
         message = self._weather_inbox.take()
-        if message and (self._weather.receive(message.payload, now) or self._weather.status().problem):
-            self.publish_soon()
+        if message:
+            problem_before = self._weather.status().problem
+            if self._weather.receive(message.payload, now) or self._weather.status().problem != problem_before:
+                self.publish_soon()
         if self._weather.update(now, monotonic):
             self.publish_soon()
         if self._fetcher.update(now):
