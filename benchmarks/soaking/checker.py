@@ -23,7 +23,7 @@ class MessageChecker:
         subscriber.client.on_message = self._check
 
     def _check(self, _client: object, _userdata: object, message: MQTTMessage) -> None:
-        name = message.topic.rpartition("/")[2]
+        name = message.topic.removeprefix(f"sunahead/{SITE.id}/")
         self.counts[name] += 1
         self.latest[name] = message.payload
         if name == "forecast":

@@ -109,7 +109,7 @@ def wrong_clock(site: SoakedSite, rng: Random) -> None:
 
 def _send_update(site: SoakedSite, payload: bytes) -> None:
     site.subscriber.publish(site.config.topic("model/set"), payload)
-    site.wait_until(lambda: json.loads(site.checker.latest.get("state", "{}")).get("update") == trust.digest(payload))
+    site.wait_until(lambda: trust.digest(payload).encode() in site.checker.latest.get("model/state", b""))
 
 
 WHILE_RUNNING = (

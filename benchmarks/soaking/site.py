@@ -144,7 +144,7 @@ class SoakedSite:
 
     def wait_until(self, condition: Callable[[], object]) -> None:
         """Let the agent work, without its clock moving, until the condition holds."""
-        eventually(lambda: self._reach(self.time) or condition(), LONG_TIMEOUT_SECONDS)
+        eventually(lambda: self._reach(self.time) or condition())
 
     def wait_until_online(self) -> None:
         self.wait_until(lambda: self.checker.latest.get("availability") == b"online")
