@@ -12,8 +12,9 @@ arch=${2:-amd64}
 work=$PWD/.vm/$suite-$arch
 root=$work/root
 case $arch in
-amd64) qemu="qemu-system-x86_64" kernel=linux-image-amd64 ;;
-i386) qemu="qemu-system-i386" kernel=linux-image-686-pae ;;
+# The trainer's wheels need x86-64-v2, which qemu's default processor lacks.
+amd64) qemu="qemu-system-x86_64" cpu=Nehalem kernel=linux-image-amd64 ;;
+i386) qemu="qemu-system-i386" cpu=qemu32 kernel=linux-image-686-pae ;;
 *) echo "run.sh: the architecture must be amd64 or i386" >&2 && exit 2 ;;
 esac
 
@@ -61,7 +62,7 @@ while sleep 1; do
 done 3<>"$work/uart.in" 4<>"$work/usb.in" &
 trap 'kill $!; rm -f "$work/disk.img"' EXIT
 
-timeout 7200 "$qemu" -accel tcg -m 1024 -nic none -display none -no-reboot \
+timeout 7200 "$qemu" -accel tcg -cpu "$cpu" -m 1024 -nic none -display none -no-reboot \
     -kernel "$root"/boot/vmlinuz-* -initrd "$root"/boot/initrd.img-* \
     -append 'root=/dev/vda rw console=ttyS0 quiet systemd.unit=trial.service systemd.mask=serial-getty@ttyS0.service' \
     -drive "file=$work/disk.img,format=raw,if=virtio,cache=unsafe" \
