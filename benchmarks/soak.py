@@ -80,7 +80,8 @@ def count_failures(site: SoakedSite) -> dict[str, int]:
     }
     print("Without", ", ".join(f"{name}: {share:.0%}" for name, share in missing_shares.items()))
     return {
-        "committed rows lost, beyond those counted on bad pages": max(int(lost) - counted, 0),
+        "committed rows lost, beyond those on bad pages": max(int(lost) - site.rows_on_bad_pages, 0),
+        "lost rows that status does not count": max(int(lost) - counted, 0),
         "misdated rows": int((start != START + ROW_SECONDS * numbers).sum()),
         "rows never delivered": int((~checker.arrived[numbers]).sum()),
         "rows out of order": checker.counts["out of order"],

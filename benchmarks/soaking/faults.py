@@ -67,7 +67,8 @@ def bad_page(site: SoakedSite, rng: Random) -> None:
     directory = site.config.storage.directory
     salvage_count = len(site.status["store"]["salvage"])
     pages = pages_of(directory, "readings", "leaf")
-    number, _ = rng.choice(pages[: len(pages) // 2 + 1])
+    number, rows = rng.choice(pages[: len(pages) // 2 + 1])
+    site.rows_on_bad_pages += rows
     overwrite_page(directory, number, rng.choice([bytes(PAGE_BYTES), rng.randbytes(PAGE_BYTES)]))
     for _ in range(9):
         site.run(DAY // site.row_seconds)

@@ -61,6 +61,7 @@ class SoakedSite:
     def __init__(self, stack: ExitStack, folder: Path, days: int, row_seconds: int, issue_seconds: int) -> None:
         self.time = self._booted_at = START
         self.row_seconds = row_seconds
+        self.rows_on_bad_pages = 0
         self._folder = folder
         self.committed = np.full((days + SPARE_DAYS) * DAY // row_seconds, False)
         broker = stack.enter_context(Broker(folder))
