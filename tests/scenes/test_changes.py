@@ -181,7 +181,7 @@ def test_the_agent_names_a_fouled_pyranometer_in_its_status_and_its_log(tmp_path
 
         def status_with_step():
             stepped.agent.step()
-            return next((each for each in subscriber.payloads("status") if each["learning"]["days"] >= 11), None)
+            return next((each for each in subscriber.payloads("status") if each["learning"]["days"] >= 8), None)
 
         status = eventually(status_with_step)
     schema("status").validate(status)

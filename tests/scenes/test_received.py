@@ -170,7 +170,7 @@ def test_the_trainer_says_so_when_a_broker_has_more_than_it_will_hold(mosquitto,
     for number in range(10, 40):
         session.publish(Message(f"all/{number}/availability", bytes(1000), retain=True))
     session.subscribe(["all/+/availability"])
-    session.publish(Message("subscribed", b""))
+    eventually(lambda: session._is_full)
     with pytest.raises(sessions.BrokerError, match="sends over"):
         session.read_retained([], lambda: True)
     assert len(session.latest) == 20

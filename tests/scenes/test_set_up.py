@@ -255,7 +255,12 @@ def quick_retries(monkeypatch):
 
 def speak_only_3_1_1(monkeypatch):
     connect = Connector.connect
-    monkeypatch.setattr(Connector, "connect", lambda self, _, *handlers: connect(self, False, *handlers))
+
+    def connect_with_3_1_1(self, screen, *others):
+        screen.version_5 = False
+        return connect(self, screen, *others)
+
+    monkeypatch.setattr(Connector, "connect", connect_with_3_1_1)
 
 
 @pytest.mark.parametrize("version", ["5", "3.1.1"])

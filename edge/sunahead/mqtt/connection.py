@@ -299,7 +299,7 @@ class BrokerConnection:
 
     def _admits(self, topic: str, size: int) -> bool:
         limit = max((each.max_bytes for each in self._subscriptions_to(topic)), default=0)
-        if size > limit:
+        if 0 < limit < size:  # some brokers also send what was never asked for, which is nothing to report
             self.note_ignored(topic, too_large(size, limit))
         return size <= limit
 
