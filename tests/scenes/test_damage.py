@@ -109,6 +109,13 @@ def test_any_page_costs_only_its_own_rows(config, folder, name, kind, position, 
     assert after == sorted(set(after) & set(before))
 
 
+def test_a_later_loss_does_not_count_an_earlier_one_again(config, folder):
+    for position in (20, 70, 100):
+        page, page_rows = pages_of(folder, "readings", "leaf")[position]
+        overwrite_page(folder, page)
+        assert salvaged(config).lost_rows == page_rows
+
+
 def test_scattered_damage_never_stops_the_store_or_comes_back(config, folder):
     rng = random.Random(1)
     data = bytearray((folder / FILE_NAME).read_bytes())

@@ -59,6 +59,7 @@ class SalvageProgress:
     kept_rows: int
     bad_rows: int
     is_done: bool
+    unused_ids: int = 0  # between the rows of sound pages, as an earlier loss leaves them
 
     @classmethod
     def at_start(cls) -> "SalvageProgress":
@@ -67,7 +68,7 @@ class SalvageProgress:
     @property
     def lost_rows(self) -> int:
         """The ids that no row was found for, as far as the damage can explain them: pruning leaves gaps too."""
-        missing_ids = self.highest_id - max(self.lowest_id, 1) + 1 - self.kept_rows
+        missing_ids = self.highest_id - max(self.lowest_id, 1) + 1 - self.unused_ids - self.kept_rows
         return max(min(missing_ids, self.bad_rows + self.bad_pages * self.most_rows_a_page), 0)
 
 
@@ -157,8 +158,9 @@ class Salvage:
         progress.highest_id = max(*row_ids, progress.highest_id)
         if page[0] == TABLE_LEAF:
             progress.most_rows_a_page = max(progress.most_rows_a_page, len(offsets))
-            is_consecutive = row_ids[-1] - row_ids[0] == len(offsets) - 1  # which a damaged id would not be
-            if is_consecutive and row_ids[-1] > progress.newest_id:
+            unused_ids = row_ids[-1] - row_ids[0] + 1 - len(offsets)
+            progress.unused_ids += max(unused_ids, 0)
+            if not unused_ids and row_ids[-1] > progress.newest_id:  # a damaged id would not fit the count
                 progress.newest_id = row_ids[-1]
                 progress.newest_page = number
 
