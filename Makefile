@@ -6,7 +6,9 @@ BIN := .venv/bin
 demo: .venv/.trainer
 	$(BIN)/sunahead-trainer demo
 
+# Compiled first, since the tests start many processes, and Python may have been told not to keep what it compiles.
 test: .venv/.dev
+	$(BIN)/python -m compileall -q edge trainer
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile --no-loadscope-reorder
 
 # The agent's tests on the oldest numpy and on the newest Python, which must both be installed.
@@ -89,10 +91,11 @@ arm: .venv/.dev
 clean:
 	rm -rf --one-file-system .venv .peers .vm .arm dist
 
-# One stamp for each extra, so that the demo does not wait for the test tools.
+# One stamp for each extra, so that the demo does not wait for the test tools. pip would compile on one core.
 .venv/.trainer .venv/.dev: .venv/.%: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[$*]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[$*]'
+	-$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib
 	touch $@
 
 .peers/speed/.built:
