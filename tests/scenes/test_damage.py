@@ -70,7 +70,7 @@ def test_the_agent_finds_one_bad_page_among_288_000_rows_and_keeps_the_rest(tmp_
         status = eventually(
             lambda: (
                 stepped.agent.step()
-                or [each for each in subscriber.payloads("status") if "known to be lost" in str(each["alerts"])]
+                or [each for each in subscriber.payloads("status") if "seem to be lost" in str(each["alerts"])]
             )
         )[0]
         stepped.drain()

@@ -39,7 +39,7 @@ class SalvageStatus:
         outcome = {
             "running": "and more are being read",
             "waiting": "and the rest wait until the disk can take them",
-            "done": f"and {self.lost_rows:,} are known to be lost (bad pages: {self.bad_pages:,})",
+            "done": f"and {self.lost_rows:,} seem to be lost (bad pages: {self.bad_pages:,})",
         }
         return f"{self.folder} holds a damaged database; {self.kept_rows:,} rows are salvaged, {outcome[self.state]}"
 
