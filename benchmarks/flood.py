@@ -23,6 +23,7 @@ from typing import Any
 
 # First, because it puts the tests' support on the path.
 import footprint
+import processes
 
 # isort: split
 from sunahead.base.times import DAY, floor, from_iso
@@ -144,7 +145,7 @@ def feed(bench: Bench, seconds: float, rate: int) -> tuple[float, float]:
     """Keep every source speaking. Returns the flooded topic's real rate, and the agent's share of a core in percent."""
     client = bench.publisher.client
     began = time.monotonic()
-    cpu_before = footprint.cpu_seconds(bench.pid)
+    cpu_before = processes.cpu_seconds(bench.pid)
     sent = 0
     calm_sent = 0
     for elapsed in ticks(seconds):
@@ -157,7 +158,7 @@ def feed(bench: Bench, seconds: float, rate: int) -> tuple[float, float]:
             calm_sent += 1
     bench.publisher.publish(CALM_TOPIC, POWERS_W["calm"])  # once this is acknowledged, the broker has all the others
     elapsed = time.monotonic() - began
-    return sent / elapsed, 100 * (footprint.cpu_seconds(bench.pid) - cpu_before) / elapsed
+    return sent / elapsed, 100 * (processes.cpu_seconds(bench.pid) - cpu_before) / elapsed
 
 
 def forecast_delays(listener: Subscriber, periods: range) -> list[float]:
@@ -192,14 +193,14 @@ def measure(bench: Bench, seconds: int, rate: int) -> list[str]:
     listener = bench.listener
     feed(bench, footprint.SETTLING_SECONDS, rate=1)
     _, quiet_core_pct = feed(bench, QUIET_SECONDS, rate=1)
-    quiet_mib = footprint.peak_mib(bench.pid)
+    quiet_mib = processes.peak_mib(bench.pid)
     devices_before = listener.latest("status")["devices"]
     began = time.time()
     real_rate, core_pct = feed(bench, seconds, rate)
     periods = range(floor(began, PERIOD_SECONDS) + PERIOD_SECONDS, int(time.time()) + 1, PERIOD_SECONDS)
     feed(bench, PERIOD_SECONDS + MAX_LATE_SECONDS, rate=1)  # for the last forecast and status
 
-    peak_mib = footprint.peak_mib(bench.pid)
+    peak_mib = processes.peak_mib(bench.pid)
     limit_mib = footprint.EVERYTHING_LIMIT_MIB
     delays = forecast_delays(listener, periods)
     longest_delay = max(delays, default=0)

@@ -30,6 +30,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 import numpy as np
 import trustme
+from processes import AGENT_PYTHON, cpu_seconds, peak_mib, proc_number, resident_mib
 
 from sunahead.base.clock import ClockState
 from sunahead.base.quantities import FORECAST_COLUMNS, FORECAST_GHI
@@ -58,7 +59,6 @@ from support.needs import eventually
 from support.sites import SITE, configured, open_store
 from support.weather import server_tls
 
-AGENT_PYTHON = os.environ.get("SUNAHEAD_AGENT_PYTHON", sys.executable)
 PLAIN_LIMIT_MIB = 55
 EVERYTHING_LIMIT_MIB = 62
 NOW = floor(time.time(), HOUR)
@@ -68,23 +68,6 @@ SETTLING_SECONDS = 10
 # A model learns only from whole days after its training, so the first simulated midnight must have one behind it.
 SIMULATED_FROM = NOW + DAY
 PUSH_HOUR = 12
-
-
-def proc_number(pid: int, file: str, key: str) -> int:
-    _, _, rest = Path(f"/proc/{pid}/{file}").read_text().partition(f"\n{key}:")
-    return int(rest.split()[0])
-
-
-def peak_mib(pid: int) -> float:
-    return proc_number(pid, "status", "VmHWM") / 1024
-
-
-def resident_mib(pid: int) -> float:
-    return proc_number(pid, "status", "VmRSS") / 1024
-
-
-def cpu_seconds(pid: int) -> float:
-    return sum(int(path.read_text().split()[0]) for path in Path(f"/proc/{pid}/task").glob("*/schedstat")) / 1e9
 
 
 def start(stack: ExitStack, *command: str | Path) -> subprocess.Popen:

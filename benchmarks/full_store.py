@@ -22,6 +22,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 from markdown_table import print_header, print_row
+from processes import peak_mib
 
 from sunahead.base.clock import ClockState
 from sunahead.base.times import DAY, HOUR, MINUTE, from_iso
@@ -58,10 +59,12 @@ class MovedClock:
 
 def run_agent(config_path: Path, error: int, pty: int) -> dict[str, float]:
     """The work of the measured process, which loads only what the agent does."""
+    from sunahead.agent.allocator import return_freed_memory
     from sunahead.agent.loop import Agent
     from sunahead.agent.service import Setup
     from sunahead.mqtt.connection import BrokerConnection
 
+    return_freed_memory()
     logging.disable(logging.ERROR)
     clock = MovedClock(error)
     setup = Setup.read(config_path)
@@ -92,7 +95,7 @@ def run_agent(config_path: Path, error: int, pty: int) -> dict[str, float]:
         clock.error, clock.is_trusted = 0, True
     figures["kept"] = sum(salvage.kept_rows for salvage in agent._store.status().salvage)
     figures["cpu"] = time.process_time()
-    figures["mib"] = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+    figures["mib"] = peak_mib(os.getpid())
     agent.close()
     connection.close()
     return figures

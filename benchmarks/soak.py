@@ -22,6 +22,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 import numpy as np
+from processes import resident_mib
 from soaking.faults import WHILE_RUNNING, WITH_RESTART
 from soaking.site import SoakedSite
 
@@ -54,7 +55,7 @@ def run_faults(site: SoakedSite, days: int, faults: Sequence[Callable[[SoakedSit
         site.run(rng.randint(1, 200))
         site.note_committed()
         if (site.time - START) // MONTH_SECONDS > len(monthly_mib):
-            monthly_mib.append(site.resident_mib)
+            monthly_mib.append(resident_mib(site.agent.pid))
     print(f"{days} days, with {counts.total()} faults: {dict(counts)}")
     return monthly_mib
 

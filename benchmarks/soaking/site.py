@@ -2,15 +2,14 @@
 
 import json
 import math
-import os
 import sqlite3
 import subprocess
-import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import numpy as np
+from processes import AGENT_PYTHON
 
 from soaking.checker import MessageChecker
 from soaking.relay import TcpRelay
@@ -27,7 +26,6 @@ from support.sites import SITE, START, configured
 from support.stepped import SETTINGS
 from support.weather import ScriptedService, hourly_weather
 
-AGENT_PYTHON = os.environ.get("SUNAHEAD_AGENT_PYTHON", sys.executable)
 SPARE_DAYS = 30  # the last fault may run on past the end
 SOURCE_TOPIC = "garden/humidity"
 REGISTERS = {1: {0: 17}}
@@ -92,10 +90,6 @@ class SoakedSite:
     @property
     def status(self) -> dict:
         return json.loads(self.checker.latest["status"])
-
-    @property
-    def resident_mib(self) -> float:
-        return int(Path(f"/proc/{self.agent.pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 2**20
 
     def start(self, clock_error_seconds: int = 0, synchronized_at: int = 0) -> None:
         socket = self._folder / "clock"

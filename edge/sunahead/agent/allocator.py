@@ -1,0 +1,19 @@
+"""Have the C library give freed memory back to the system, since the agent runs for years."""
+
+import ctypes
+
+# The numbers of the options of mallopt(3).
+M_MMAP_THRESHOLD = -3
+M_ARENA_MAX = -8
+LARGE_BLOCK_BYTES = 64 * 1024
+
+
+def return_freed_memory() -> None:
+    """Map each large block by itself, and let all threads share one heap. Only glibc needs this.
+
+    By default, once it has freed a large block, it takes the next ones from a heap of the thread's own. One small
+    block behind them then keeps that heap at its greatest size for good.
+    """
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(M_MMAP_THRESHOLD, LARGE_BLOCK_BYTES)
+        mallopt(M_ARENA_MAX, 1)
