@@ -16,6 +16,9 @@ class DayCache(Generic[T]):
         self._size = size
         self._values: dict[int, tuple[tuple[object, ...], T]] = {}
 
+    def __contains__(self, time: int) -> bool:
+        return time in self._values
+
     def get(self, time: int, compute: Callable[..., T], *arguments: object) -> T:
         """Return `compute(time, *arguments)`. It is computed again if the arguments have changed."""
         if time in self._values and self._values[time][0] != arguments:

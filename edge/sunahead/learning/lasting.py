@@ -1,7 +1,7 @@
 """The faults that are proven and that no reading has ended yet, however long ago they began.
 
 They are worked out from the stored readings, so a restart changes nothing. The recent readings usually decide. Where
-they do not, earlier days are read one at a time, and each only once.
+they do not, earlier days are read one at a time, and each only once. A long search goes on in the next call.
 """
 
 from weakref import WeakKeyDictionary
@@ -20,6 +20,7 @@ from sunahead.solar.sun import solar_midnight
 MAX_DAYS = 120
 # A sensor that has been silent for longer has been taken away, and its alert with it.
 MAX_SILENT_DAYS = 14
+MAX_ROWS_A_CALL = 50_000
 
 # An alert's name, and the sensor that shows it.
 FaultKey = tuple[str, str]
@@ -34,9 +35,13 @@ def lasting_faults(forecaster: Forecaster, time: int) -> dict[FaultKey, LastRun]
     yesterday = solar_midnight(site, time - DAY)
     recent = forecaster.readings.between(yesterday, time)
     speaking = recent.measured_columns()
+    rows_read = 0
 
     def read_day(end: int) -> LastRuns:
-        return _last_runs(site, forecaster.readings.between(end - DAY, end))
+        nonlocal rows_read
+        day = forecaster.readings.between(end - DAY, end)
+        rows_read += len(day)
+        return _last_runs(site, day)
 
     lasting = {}
     for key, recent_run in _last_runs(site, recent).items():
@@ -45,9 +50,11 @@ def lasting_faults(forecaster: Forecaster, time: int) -> dict[FaultKey, LastRun]
         for age in range(MAX_DAYS):
             is_decided = run is not None and (run.is_proven or not run.is_open)
             is_gone = run is None and sensor not in speaking and age >= MAX_SILENT_DAYS
-            if is_decided or is_gone:
+            end = yesterday - age * DAY
+            must_wait = end not in days and rows_read >= MAX_ROWS_A_CALL
+            if is_decided or is_gone or must_wait:
                 break
-            if earlier := days.get(yesterday - age * DAY, read_day)[key]:
+            if earlier := days.get(end, read_day)[key]:
                 run = run.after(earlier) if run else earlier
         if run and run.is_proven:
             lasting[key] = run

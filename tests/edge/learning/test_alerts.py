@@ -56,6 +56,18 @@ def test_no_output_needs_no_pyranometer_and_lasts_through_the_night(trained, ser
     assert list(raised(trained.model, off)) == list(raised(trained.model, off, AFTERNOON + 10 * HOUR)) == ["no_output"]
 
 
+def test_a_long_search_for_the_start_of_a_fault_goes_on_in_the_next_call(trained, series, monkeypatch):
+    outage_end = AFTERNOON - 20 * DAY
+    off = changed(without(series, "ghi_wm2"), series.end > outage_end - 2 * DAY, power_w=0)
+    unknown_since = changed(off, off.end > outage_end, power_w=np.nan)
+    dark_since = changed(unknown_since, (off.end > outage_end) & (off.end % DAY == 0), power_w=0)
+    eight_days = series.between(AFTERNOON - 8 * DAY, AFTERNOON)
+    monkeypatch.setattr("sunahead.learning.lasting.MAX_ROWS_A_CALL", len(eight_days))
+    forecaster = Forecaster(SITE, trained.model, dark_since)
+    names = [[alert.name for alert in find_alerts(forecaster, AFTERNOON)] for _ in range(3)]
+    assert names == [[], [], ["no_output"]]
+
+
 def test_low_output_is_raised_after_two_days_unless_it_is_curtailment(trained, series):
     rows = series.start >= TRAINED_UNTIL + 4 * DAY
     halved = changed(series, rows, power_w=series["power_w"] / 2)
