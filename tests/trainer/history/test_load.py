@@ -1,12 +1,13 @@
 """A history in our own format is loaded as it is, or refused with the line at fault."""
 
 import gzip
+import time
 
 import numpy as np
 import pytest
 
 from sunahead.base.errors import InputError
-from sunahead.base.times import HOUR, from_iso, iso
+from sunahead.base.times import HOUR, floor, from_iso, iso
 from sunahead_trainer.history.load import load_history
 from support.sites import SITE
 
@@ -110,3 +111,12 @@ def test_a_wrong_history_is_refused_with_its_file_and_line(read, tmp_path, conte
         read(content)
     assert str(refusal.value).startswith(f"{tmp_path}/h.csv: ")
     assert expected in str(refusal.value)
+
+
+@pytest.mark.parametrize(("hours_ahead", "rows"), [(0, 5), (3 * 24, 3), (365 * 24, 3)])
+def test_rows_that_leap_into_the_future_are_left_out(read, hours_ahead, rows):
+    this_hour = floor(time.time(), HOUR)
+    hours = [-3, -2, -1, hours_ahead, hours_ahead + 1]
+    history = read("time,power_w\n" + "".join(f"{iso(this_hour + HOUR * hour)},1000\n" for hour in hours))
+    assert len(history.series) == rows
+    assert any("2 rows that are dated in the future" in note for note in history.notes) == (rows == 3)

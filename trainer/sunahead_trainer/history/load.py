@@ -1,5 +1,6 @@
 """Load files as one history: read each, merge them by time, and check the result against the site."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,7 +11,7 @@ from sunahead.base.errors import InputError, excerpt, nearest_word
 from sunahead.base.quantities import COLUMNS, physical_ranges
 from sunahead.base.series import Series
 from sunahead.base.site import Site
-from sunahead.base.times import MINUTE, iso
+from sunahead.base.times import DAY, MINUTE, iso
 from sunahead_trainer.history.native import is_native, read_native
 from sunahead_trainer.importer.convert import merge
 from sunahead_trainer.importer.convert.cleaning import without_impossible
@@ -61,7 +62,7 @@ def load_history(
     path: Path, site: Site, options: ImportOptions = DEFAULT_OPTIONS, needed: Sequence[str] = ("power_w",)
 ) -> History:
     """Load a file for training or scoring. It is refused if it lacks a needed quantity, or its power is off scale."""
-    return _load([path], site, options, needed)
+    return _without_future(_load([path], site, options, needed), int(time.time()))
 
 
 def import_files(paths: Sequence[Path], site: Site, options: ImportOptions = DEFAULT_OPTIONS) -> History:
@@ -98,6 +99,17 @@ def _load(paths: Sequence[Path], site: Site, options: ImportOptions, needed: Seq
         report.notes.append(note)
     series = merge.to_series(quantities, report)
     return History(paths[0], series, _unique(report.notes), _unique(report.understood), _unique(report.warnings))
+
+
+def _without_future(history: History, now: int) -> History:
+    """Leave out the rows that a wrong clock dated ahead. Generated rows may run on past now, but without a leap."""
+    series = history.series
+    past = series.between(0, now)
+    future_rows = len(series) - len(past)
+    if not len(past) or not future_rows or series.start[len(past)] - past.end[-1] <= DAY:
+        return history
+    note = f"left out {future_rows:,} rows that are dated in the future, from {iso(series.start[len(past)])}"
+    return replace(history, series=past, notes=(*history.notes, note))
 
 
 def _unique(texts: Sequence[str]) -> tuple[str, ...]:
