@@ -8,6 +8,7 @@ import shutil
 import sqlite3
 import subprocess
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
@@ -221,6 +222,25 @@ def test_a_full_disk_holds_the_newest_rows_and_the_rest_follow(config, folder, m
         assert (store.status().state, store.status().salvage[0].kept_rows, store.unsent) == ("ok", 2 * ROWS, 0)
     assert sorted(sent) == list(range(NOW, now + MINUTE, MINUTE))
     assert len(rows_in(folder)) == 2 * ROWS + 1
+
+
+def test_a_salvaged_file_makes_room_for_the_next_salvage(config, folder, monkeypatch):
+    before = rows_in(folder)
+    for _ in range(2):
+        lose_root(folder)
+        salvaged(config)
+    oldest, newer = (folder / name / FILE_NAME for name in ("damaged-1", "damaged-2"))
+    lose_root(folder)
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=0 if oldest.exists() else 2**40))
+    assert (salvaged(config).state, oldest.exists(), newer.exists(), rows_in(folder)) == ("done", False, True, before)
+
+
+def test_a_folder_that_has_lost_its_file_is_not_used_again(config, folder):
+    before = rows_in(folder)
+    for name in ("damaged-1", "damaged-2"):
+        lose_root(folder)
+        assert (salvaged(config).folder, rows_in(folder)) == (name, before)
+        (folder / name / FILE_NAME).unlink()
 
 
 def test_what_an_earlier_release_set_aside_is_salvaged_too(config, folder):

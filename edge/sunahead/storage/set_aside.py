@@ -14,7 +14,8 @@ def set_aside_database(directory: Path) -> None:
     """Move the database and its write-ahead log to a new folder. On a read-only disk they stay where they are."""
     folders = set_aside_folders(directory)
     number = _number(folders[-1]) if folders else 1
-    if (directory / f"{PREFIX}{number}" / FILE_NAME).exists():  # or else a power cut came in the middle of a move
+    held = (directory / f"{PREFIX}{number}").glob("*")
+    if not all(path.match(f"{FILE_NAME}-*") for path in held):  # or else a power cut came in the middle of a move
         number += 1
     folder = directory / f"{PREFIX}{number}"
     with suppress(OSError, SunaheadError):

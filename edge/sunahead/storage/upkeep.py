@@ -2,7 +2,7 @@
 
 import logging
 import math
-import os
+import shutil
 from pathlib import Path
 
 from sunahead.base.clock import ClockState
@@ -12,6 +12,7 @@ from sunahead.storage.database import Database
 from sunahead.storage.errors import as_store_errors
 from sunahead.storage.redating import Redating
 from sunahead.storage.salvage import Salvage, SalvageStatus, salvages_in
+from sunahead.storage.schema import FILE_NAME
 from sunahead.storage.set_aside import set_aside_folders
 
 log = logging.getLogger(__name__)
@@ -95,13 +96,23 @@ class Upkeep:
     def _unfinished(self) -> list[Salvage]:
         return [salvage for salvage in self._salvages if not salvage.is_done]
 
+    def _make_room(self) -> bool:
+        """Whether a salvage may write. Rather than let it wait, delete the files that have been salvaged before."""
+        finished = [salvage for salvage in self._salvages if salvage.is_done]
+        with as_store_errors(self._directory):
+            while shutil.disk_usage(self._directory).free < MIN_SALVAGE_FREE_BYTES:
+                if not finished:
+                    return False
+                for path in finished.pop(0).folder.glob(f"{FILE_NAME}*"):
+                    path.unlink()
+                    log.warning("deleted %s, whose rows were salvaged, to make room on the disk", path)
+        return True
+
     def _salvage(self, salvage: Salvage, database: Database, monotonic: float) -> bool:
         was_salvaging = self._is_salvaging
         self._is_salvaging = False  # unless this step works
         self._salvage_at = monotonic + SALVAGE_RETRY_SECONDS
-        with as_store_errors(self._directory):
-            disk = os.statvfs(self._directory)
-        if disk.f_bavail * disk.f_frsize >= MIN_SALVAGE_FREE_BYTES:
+        if self._make_room():
             salvage.step(database)
             salvage.save()
             self._salvage_at = monotonic

@@ -238,7 +238,7 @@ class WeatherCache:
             split = saved.integer("latest_bytes", 0, len(attachment))
             latest = _unpacked(attachment[:split], saved.texts("columns"))
             settled = _unpacked(attachment[split:], saved.texts("columns"))
-        self._received_at = saved.integer("received", 0, 2**33)
+        self._received_at = saved.integer("received", 0, MAX_TIME)
         # Version 1 also noted a payload of which a wrong clock had left nothing.
         self._payload_checksum = saved.integer("checksum", 0, 2**32) if len(latest) else 0
         self._source = saved.text("source", TOPIC)
@@ -290,7 +290,7 @@ def _unpacked(data: bytes, names: Sequence[str]) -> Series:
 def _version_1_series(saved: CheckedMapping, key: str) -> Series:
     if saved.values.get(key) == []:
         return EMPTY
-    rows = saved.array(key, None, 2 + len(VERSION_1_COLUMNS), low=VERSION_1_MISSING, high=2**33)
+    rows = saved.array(key, None, 2 + len(VERSION_1_COLUMNS), low=VERSION_1_MISSING, high=MAX_TIME)
     return _series_of(np.where(rows == VERSION_1_MISSING, np.nan, rows).T, VERSION_1_COLUMNS)
 
 
