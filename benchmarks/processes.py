@@ -20,5 +20,10 @@ def resident_mib(pid: int) -> float:
     return proc_number(pid, "status", "VmRSS") / 1024
 
 
+def own_mib(pid: int) -> float:
+    """Resident memory without the pages of libraries, which the kernel drops and reads again as it likes."""
+    return proc_number(pid, "status", "RssAnon") / 1024
+
+
 def cpu_seconds(pid: int) -> float:
     return sum(int(path.read_text().split()[0]) for path in Path(f"/proc/{pid}/task").glob("*/schedstat")) / 1e9

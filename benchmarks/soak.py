@@ -22,7 +22,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 import numpy as np
-from processes import resident_mib
+from processes import own_mib
 from soaking.faults import WHILE_RUNNING, WITH_RESTART
 from soaking.site import SoakedSite
 
@@ -40,7 +40,7 @@ MAX_MISSING_SHARE = 0.5
 
 
 def run_faults(site: SoakedSite, days: int, faults: Sequence[Callable[[SoakedSite, Random], None]]) -> list[float]:
-    """Play the faults in a new order again and again, and return the agent's resident memory after each month."""
+    """Play the faults in a new order again and again, and return the agent's own memory after each month."""
     rng = Random(0)
     counts: Counter[str] = Counter()
     monthly_mib: list[float] = []
@@ -55,7 +55,7 @@ def run_faults(site: SoakedSite, days: int, faults: Sequence[Callable[[SoakedSit
         site.run(rng.randint(1, 200))
         site.note_committed()
         if (site.time - START) // MONTH_SECONDS > len(monthly_mib):
-            monthly_mib.append(resident_mib(site.agent.pid))
+            monthly_mib.append(own_mib(site.agent.pid))
     print(f"{days} days, with {counts.total()} faults: {dict(counts)}")
     return monthly_mib
 
@@ -100,7 +100,7 @@ def run_year(stack: ExitStack, folder: Path, days: int) -> dict[str, int]:
 def run_memory(stack: ExitStack, folder: Path, days: int) -> dict[str, int]:
     site = SoakedSite(stack, folder, days, ROW_SECONDS, issue_seconds=3 * HOUR)
     monthly_mib = run_faults(site, days, WHILE_RUNNING)
-    print("The agent's resident memory by month, MiB:", " ".join(f"{mib:.1f}" for mib in monthly_mib))
+    print("The agent's own memory by month, MiB:", " ".join(f"{mib:.1f}" for mib in monthly_mib))
     grown = sum(mib - monthly_mib[0] >= MAX_GROWTH_MIB for mib in monthly_mib)
     return count_failures(site) | {f"months with {MAX_GROWTH_MIB} MiB more than the first": grown}
 
