@@ -1,9 +1,12 @@
 """A file that is not in use never stops the agent, and a model that comes back has what it had learned."""
 
+import gc
 import json
 import signal
+import weakref
 from contextlib import ExitStack, closing
 
+import numpy as np
 import pytest
 
 from sunahead.agent.service import Setup
@@ -13,7 +16,7 @@ from sunahead.learning import learner
 from sunahead.models import envelope
 from sunahead.updates import trust
 from sunahead.updates.model_store import ModelStore
-from support.fleet import KEY, TRUSTING, TrustingAgent, flat_model, good_model, id_of, signed
+from support.fleet import KEY, NOW, TRUSTING, TrustingAgent, flat_model, good_model, id_of, signed
 from support.needs import ROOT, TIMEOUT_SECONDS, eventually
 from support.sites import SITE, running_agent
 
@@ -197,6 +200,18 @@ def test_a_rollback_brings_back_what_was_learned(learned_long_ago, more, restart
         assert knowledge(roof) == expected
     roof.restart()
     assert knowledge(roof) == before
+
+
+def test_a_probation_that_is_over_leaves_memory_without_the_garbage_collector(site, request):
+    roof = site(TRUSTING)
+    roof.send(signed(good_model(), 1))
+    roof.agent.step()
+    probation = weakref.ref(roof.agent._deployment._probation)
+    probation()._batch = probation()._score_batch(np.array([NOW]))  # as in the middle of a replay
+    gc.disable()
+    request.addfinalizer(gc.enable)
+    roll_back(roof, 2)
+    assert probation() is None
 
 
 def test_after_a_failed_probation_it_is_as_if_nothing_had_been_pushed(tmp_path, subscriber, broker, monkeypatch):

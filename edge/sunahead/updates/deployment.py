@@ -232,7 +232,7 @@ class Deployment:
         self._state = state
         if not is_active:
             self.model = model
-            self._probation = None
+            self._end_probation()
         self._review_fallbacks()
 
     def _roll_back(self, order: RollBack, digest: str) -> None:
@@ -250,6 +250,11 @@ class Deployment:
         elif result:
             self._take_out(result.reason, result.detail)
             self._activate()
+
+    def _end_probation(self) -> None:
+        if self._probation:
+            self._probation.close()
+        self._probation = None
 
     def _begin_probation(self, now: int) -> Probation:
         active, *earlier = self._state.pushed
@@ -275,7 +280,7 @@ class Deployment:
         if result and result.result == "accepted":
             result = replace(result, reason=passed.reason, detail=passed.detail)
         self._state = replace(self._state, pushed=(replace(active, proven=True), *earlier), last_result=result)
-        self._probation = None
+        self._end_probation()
         self._save_state()
 
     def _take_out(self, reason: str, why: str, count: int = 1, digest: str | None = None) -> None:
@@ -291,7 +296,7 @@ class Deployment:
 
     def _activate(self) -> None:
         """Bring `model` and the disk in line with the state."""
-        self._probation = None
+        self._end_probation()
         model = self._fallback
         while self._state.pushed:
             try:

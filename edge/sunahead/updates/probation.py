@@ -91,6 +91,10 @@ class Probation:
             self._batch = self._score_batch(np.arange(after, self._done_until, self._step, dtype=np.int64))
         return next(self._batch, None)
 
+    def close(self) -> None:
+        """An unfinished batch refers back to this object, and would keep its models in memory."""
+        self._batch = iter(())
+
     def status(self) -> ProbationStatus:
         errors = [None if math.isnan(error) else round(error, 2) for error in self._rmse_pct()]
         return ProbationStatus(round(self._hours, 2), PASS_HOURS, rmse_pct=errors[0], previous_rmse_pct=errors[1])
