@@ -119,4 +119,17 @@ def test_rows_that_leap_into_the_future_are_left_out(read, hours_ahead, rows):
     hours = [-3, -2, -1, hours_ahead, hours_ahead + 1]
     history = read("time,power_w\n" + "".join(f"{iso(this_hour + HOUR * hour)},1000\n" for hour in hours))
     assert len(history.series) == rows
-    assert any("2 rows that are dated in the future" in note for note in history.notes) == (rows == 3)
+    assert any("left out 2 rows" in note for note in history.notes) == (rows == 3)
+
+
+@pytest.mark.parametrize(
+    ("first", "hours", "is_kept"),
+    [("2000-01-01", 2, False), ("2019-06-01", 15, False), ("2019-06-01", 96, True), ("2018-07-01", 2, True)],
+)
+def test_a_few_rows_far_from_the_others_are_left_out(read, first, hours, is_kept):
+    starts = [
+        from_iso(day) + hour * HOUR for day, count in (("2018-06-01", 120), (first, hours)) for hour in range(count)
+    ]
+    history = read("time,power_w\n" + "".join(f"{iso(start)},1000\n" for start in starts))
+    assert history.series.start.tolist() == (starts if is_kept else starts[:120])
+    assert any(f"left out {hours} rows from {first}" in note for note in history.notes) != is_kept

@@ -11,8 +11,9 @@ from sunahead.base.errors import InputError, excerpt, nearest_word
 from sunahead.base.quantities import COLUMNS, physical_ranges
 from sunahead.base.series import Series
 from sunahead.base.site import Site
-from sunahead.base.times import DAY, MINUTE, iso
+from sunahead.base.times import MINUTE, iso
 from sunahead_trainer.history.native import is_native, read_native
+from sunahead_trainer.history.strays import without_strays
 from sunahead_trainer.importer.convert import merge
 from sunahead_trainer.importer.convert.cleaning import without_impossible
 from sunahead_trainer.importer.convert.counters import MAX_CAPACITY_FACTOR
@@ -62,7 +63,9 @@ def load_history(
     path: Path, site: Site, options: ImportOptions = DEFAULT_OPTIONS, needed: Sequence[str] = ("power_w",)
 ) -> History:
     """Load a file for training or scoring. It is refused if it lacks a needed quantity, or its power is off scale."""
-    return _without_future(_load([path], site, options, needed), int(time.time()))
+    history = _load([path], site, options, needed)
+    series, notes = without_strays(history.series, int(time.time()))
+    return replace(history, series=series, notes=history.notes + notes)
 
 
 def import_files(paths: Sequence[Path], site: Site, options: ImportOptions = DEFAULT_OPTIONS) -> History:
@@ -99,17 +102,6 @@ def _load(paths: Sequence[Path], site: Site, options: ImportOptions, needed: Seq
         report.notes.append(note)
     series = merge.to_series(quantities, report)
     return History(paths[0], series, _unique(report.notes), _unique(report.understood), _unique(report.warnings))
-
-
-def _without_future(history: History, now: int) -> History:
-    """Leave out the rows that a wrong clock dated ahead. Generated rows may run on past now, but without a leap."""
-    series = history.series
-    past = series.between(0, now)
-    future_rows = len(series) - len(past)
-    if not len(past) or not future_rows or series.start[len(past)] - past.end[-1] <= DAY:
-        return history
-    note = f"left out {future_rows:,} rows that are dated in the future, from {iso(series.start[len(past)])}"
-    return replace(history, series=past, notes=(*history.notes, note))
 
 
 def _unique(texts: Sequence[str]) -> tuple[str, ...]:
