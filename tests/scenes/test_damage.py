@@ -15,6 +15,7 @@ import pytest
 from sunahead.base.clock import ClockState
 from sunahead.base.series import Reading
 from sunahead.base.times import DAY, MINUTE
+from sunahead.commands.main import main
 from sunahead.storage.database import Database
 from sunahead.storage.schema import FILE_NAME, PAGE_BYTES
 from support.fleet import NOW
@@ -108,6 +109,22 @@ def test_any_page_costs_only_its_own_rows(config, folder, name, kind, position, 
     lost = entries if (name, kind) == ("readings", "leaf") else 0
     assert (status.kept_rows, status.lost_rows, len(after)) == (ROWS - lost, lost, ROWS - lost)
     assert after == sorted(set(after) & set(before))
+
+
+@pytest.mark.parametrize("fill", [b"", b"\0"], ids=["cut off", "zeroed"])
+@pytest.mark.parametrize("kept_share", [0.2, 0.5, 0.9])
+def test_the_loss_of_a_files_end_is_estimated(config, folder, kept_share, fill):
+    data = (folder / FILE_NAME).read_bytes()
+    kept = data[: int(kept_share * len(data))]
+    (folder / FILE_NAME).write_bytes(kept + fill * (len(data) - len(kept)))
+    assert salvaged(config).lost_rows == pytest.approx(ROWS - len(rows_in(folder)), rel=0.2)
+
+
+@pytest.mark.parametrize(("kept_bytes", "status", "text"), [(99_000, 0, "seem to be lost"), (0, 1, "all that it had")])
+def test_export_says_what_damage_has_cost(config, folder, tmp_path, capsys, kept_bytes, status, text):
+    os.truncate(folder / FILE_NAME, kept_bytes)
+    assert main(["export", "--config", str(config.path), "--out", str(tmp_path / "h.csv")]) == status
+    assert re.search(f"Warning: {re.escape(str(folder))} holds a damaged database.*{text}", capsys.readouterr().err)
 
 
 def test_a_later_loss_does_not_count_an_earlier_one_again(config, folder):

@@ -18,10 +18,14 @@ def run(arguments: Namespace) -> None:
     if not os.access(path, os.R_OK):
         raise InputError(f"{path}: is absent or not yours to read; run the agent first, or run this with sudo")
     check_output(arguments.out, config.path, config.model_path, config.radiation_model_path, path)
-    with readable_database(config.site, config.storage.directory) as database:
+    with readable_database(config.site, config.storage.directory, _warn) as database:
         quantities = database.quantities()
         if not quantities:
             raise SunaheadError(f"{path}: holds no readings yet; the agent stores them every few minutes")
         with atomic_write(arguments.out) as out:
             rows = write_history(out, database, quantities)
     print(f"Wrote {rows:,} rows to {arguments.out}", file=sys.stderr)
+
+
+def _warn(text: str) -> None:
+    print(f"Warning: {text}", file=sys.stderr)

@@ -1,9 +1,9 @@
 """Read all of a storage directory's rows from outside the agent, even while its database is damaged."""
 
-import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,14 +13,12 @@ from sunahead.storage.errors import DamagedDatabaseError
 from sunahead.storage.redating import Redating
 from sunahead.storage.salvage import Salvage, salvages_in
 
-log = logging.getLogger(__name__)
-
 
 @contextmanager
-def readable_database(site: Site, directory: Path) -> Iterator[Database]:
+def readable_database(site: Site, directory: Path, warn: Callable[[str], None]) -> Iterator[Database]:
     """The directory's database, or a temporary copy in which the agent's work of salvaging and re-dating is finished.
 
-    Nothing in the directory is changed.
+    Nothing in the directory is changed. `warn` is told what each salvage has kept and lost.
     """
     # Before the database is read, so that a running agent cannot finish in between.
     salvages = [salvage for salvage in salvages_in(directory) if not salvage.is_done]
@@ -39,7 +37,7 @@ def readable_database(site: Site, directory: Path) -> Iterator[Database]:
             for salvage in reversed(salvages):
                 while not salvage.is_done:
                     salvage.step(copy)
-                log.warning("%s", salvage.status(is_running=False).text)
+                warn(replace(salvage.status(is_running=False), folder=str(salvage.folder)).text)
             if clock_state := copy.noted_clock():
                 redating = Redating(site, clock_state)
                 while redating.is_pending:

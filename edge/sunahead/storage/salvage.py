@@ -22,6 +22,7 @@ FILE_NAME = "salvage.json"
 VERSION = 1
 SURVEY_PAGES = 1024
 COPY_PAGES = 64
+MIN_TRACELESS_PAGES = 4  # so many can hold the newest rows, and their entries in the indexes too
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class SalvageStatus:
             "waiting": "and the rest wait until the disk can take them",
             "done": f"and {self.lost_rows:,} seem to be lost (bad pages: {self.bad_pages:,})",
         }
+        if self.state == "done" and not self.kept_rows:
+            return f"{self.folder} holds a damaged database in which no row can be read; all that it had are lost"
         return f"{self.folder} holds a damaged database; {self.kept_rows:,} rows are salvaged, {outcome[self.state]}"
 
 
@@ -60,6 +63,8 @@ class SalvageProgress:
     bad_rows: int
     is_done: bool
     unused_ids: int = 0  # between the rows of sound pages, as an earlier loss leaves them
+    sound_leaves: int = 0  # of the table and its indexes
+    bad_last_pages: int = 0  # after the newest row that can be read, or cut off
 
     @classmethod
     def at_start(cls) -> "SalvageProgress":
@@ -67,9 +72,14 @@ class SalvageProgress:
 
     @property
     def lost_rows(self) -> int:
-        """The ids that no row was found for, as far as the damage can explain them: pruning leaves gaps too."""
+        """The ids that no row was found for, as far as the damage can explain them: pruning leaves gaps too.
+
+        If the end of the file is gone, the newest ids have left no trace. Its pages then count as usual ones.
+        """
         missing_ids = self.highest_id - max(self.lowest_id, 1) + 1 - self.unused_ids - self.kept_rows
-        return max(min(missing_ids, self.bad_rows + self.bad_pages * self.most_rows_a_page), 0)
+        counted = max(min(missing_ids, self.bad_rows + self.bad_pages * self.most_rows_a_page), 0)
+        estimated = self.bad_last_pages * self.kept_rows // max(self.sound_leaves, 1)
+        return max(counted, estimated) if self.bad_last_pages >= MIN_TRACELESS_PAGES else counted
 
 
 class Salvage:
@@ -136,6 +146,7 @@ class Salvage:
         if self._surveyed_pages == pages.count:
             self._progress.id_shift = database.oldest_row_id() - 1 - self._progress.newest_id
             self._progress.bad_pages += pages.missing
+            self._progress.bad_last_pages += pages.missing
 
     def _survey_page(self, pages: PageFile, number: int) -> None:
         """Look at the first and last entry of a page."""
@@ -154,6 +165,7 @@ class Salvage:
         row_ids = [entry[0] for entry in entries if entry]
         if not row_ids:
             return
+        progress.sound_leaves += 1
         progress.lowest_id = min(*row_ids, progress.lowest_id or row_ids[0])
         progress.highest_id = max(*row_ids, progress.highest_id)
         if page[0] == TABLE_LEAF:
@@ -163,6 +175,7 @@ class Salvage:
             if not unused_ids and row_ids[-1] > progress.newest_id:  # a damaged id would not fit the count
                 progress.newest_id = row_ids[-1]
                 progress.newest_page = number
+                progress.bad_last_pages = progress.bad_pages  # the survey goes backwards
 
     def _copy(self, pages: PageFile, database: Database, id_shift: int) -> None:
         progress = self._progress
