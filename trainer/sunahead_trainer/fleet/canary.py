@@ -28,7 +28,8 @@ def canary_problem(config: Config, plan: RetrainPlan, soak: bool) -> str | None:
     if sent and active_id != sent.id:
         is_operators_choice = state.result == "accepted" or state.reason == "config_changed"
         if active_id == sent.beaten_id or not is_operators_choice:
-            return f"does not run {sent.id} ({safe_text(state.reason or 'no result yet')})"
+            outcome = safe_text(f"{state.result}: {state.reason}" if state.reason else "no result yet")
+            return f"does not run {sent.id} ({outcome}); push it another model, or leave out --canary"
     return f"still has {safe_text(active_id)} on probation" if soak and is_on_probation else None
 
 

@@ -84,7 +84,7 @@ class RetrainRound:
             return RoundOutcome(self._site_id, "too early", "no readings yet")
         record = read_record(self._folder)
         if record and self._waits_for_others(record, deployed_id):
-            note = f"it keeps {deployed_id} until that has passed its probation and the other sites have followed"
+            note = f"it keeps {deployed_id} until the other sites have had their turn, which follows its probation"
             return RoundOutcome(self._site_id, "skipped", note, deployed_id)
         if record is None or not self._is_up_to_date(record, deployed_id, history_until):
             outcome = self._challenge(workers, deployed_id, deployed_text)
