@@ -1,10 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-versions lint starter benchmark changes day-ahead methods speed soak full-store fuzz footprint flood fleet importing vm arm clean needs-data
+.PHONY: demo test test-versions lint starter benchmark changes day-ahead methods speed soak full-store fuzz consumers page-load picture footprint flood fleet importing vm arm clean needs-data
 
 demo: .venv/.trainer
-	$(BIN)/sunahead-trainer demo
+	$(BIN)/sunahead-trainer demo --stay
 
 # Compiled first, since the tests start many processes, and Python may have been told not to keep what it compiles.
 test: .venv/.dev
@@ -27,6 +27,7 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --package custom_components.sunahead
 
 # These five take the measured data as DATA=FOLDER.
 DATA_FOLDER = "$(patsubst ~/%,$(HOME)/%,$(DATA))"
@@ -65,6 +66,12 @@ full-store: .venv/.dev
 fuzz: .peers/fuzz/.built
 	PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(<D)/bin/python -m fuzz $(FUZZ)
 
+consumers: .venv/.dev .peers/home-assistant/.built .peers/emhass/.built
+	$(BIN)/pytest -v -rP --show-capture=stdout tests/consumers/against_agent.py
+
+picture: .venv/.dev
+	$(BIN)/python benchmarks/picture.py
+
 # With WEEWX= (empty), WeeWX is neither installed nor measured.
 WEEWX ?= .peers/weewx
 footprint: .venv/.dev .peers/agent/.built $(WEEWX:%=%/.built)
@@ -72,6 +79,9 @@ footprint: .venv/.dev .peers/agent/.built $(WEEWX:%=%/.built)
 
 flood: .venv/.dev .peers/agent/.built
 	SUNAHEAD_AGENT_PYTHON=.peers/agent/bin/python $(BIN)/python benchmarks/flood.py
+
+page-load: .venv/.dev .peers/agent/.built
+	SUNAHEAD_AGENT_PYTHON=.peers/agent/bin/python $(BIN)/python benchmarks/page_load.py
 
 fleet: .venv/.dev
 	$(BIN)/python benchmarks/fleet.py
@@ -112,6 +122,18 @@ clean:
 .peers/fuzz/.built: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet --editable '.[dev]' atheris
+	touch $@
+
+# Each needs a Python of its own, from conda-forge.
+MICROMAMBA ?= micromamba
+.peers/home-assistant/.built:
+	$(MICROMAMBA) create --quiet --yes --prefix $(CURDIR)/$(@D) --channel conda-forge python=3.14 pip
+	$(@D)/bin/pip install --quiet --no-compile homeassistant==2026.12.2 paho-mqtt==2.1.0 aiohasupervisor==0.11.0
+	touch $@
+
+.peers/emhass/.built:
+	$(MICROMAMBA) create --quiet --yes --prefix $(CURDIR)/$(@D) --channel conda-forge python=3.12 pip
+	$(@D)/bin/pip install --quiet --no-compile emhass==0.18.7
 	touch $@
 
 .peers/weewx/.built:

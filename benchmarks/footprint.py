@@ -43,6 +43,7 @@ from sunahead.forecast.forecaster import Forecaster
 from sunahead.outputs import payloads
 from sunahead.outputs.consumers.catalogue import CONSUMERS
 from sunahead.updates import trust
+from sunahead.web.settings import WebSettings
 from sunahead_trainer.fitting.recipe import make_recipe
 from sunahead_trainer.fleet import keys
 from sunahead_trainer.history.load import History
@@ -58,6 +59,7 @@ from support.fleet import fill_store
 from support.needs import eventually
 from support.sites import SITE, configured, open_store
 from support.weather import server_tls
+from support.web import request
 
 PLAIN_LIMIT_MIB = 55
 EVERYTHING_LIMIT_MIB = 62
@@ -234,6 +236,7 @@ def measure_everything(folder: Path, series: Series, is_pushed: bool) -> float:
         os.environ["SSL_CERT_FILE"] = str(folder / "weather-ca.pem")
         service = stack.enter_context(closing(OpenMeteoStandIn(series, lambda: SIMULATED_FROM + DAY / 2, tls)))
         base = configured(folder, f'[forecast]\ndays = 7\n[model]\ntrusted_keys = ["{key.public}"]\n{mqtt}')
+        base = replace(base, web=WebSettings(HOST, free_port()))
         config, devices = install(stack, base, series, home_assistant=True, weather_url=service.url)
         pushed = train_model(base, series, seed=1)
         update = key.sign(trust.bytes_to_sign(SITE.id, 1, model_text=pushed))
@@ -245,6 +248,7 @@ def measure_everything(folder: Path, series: Series, is_pushed: bool) -> float:
         bytes_before = proc_number(pid, "io", "write_bytes")
         for moment in play_day(series, devices, clock):
             if moment % HOUR == 0:
+                assert request(config.web.port).status == 200
                 hourly_mib.append(resident_mib(pid))
             if is_pushed and moment == SIMULATED_FROM + PUSH_HOUR * HOUR:
                 subscriber.client.publish(config.topic("model/set"), update, qos=1)

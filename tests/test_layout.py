@@ -12,7 +12,7 @@ from support.needs import ROOT
 # Lowest first. A layer imports only itself and those before it.
 LAYERS = {
     "edge/sunahead": "base solar mqtt protocols sources storage weather clearsky features models forecast learning "
-    "updates outputs config agent commands",
+    "updates outputs web config agent commands",
     "trainer/sunahead_trainer": "runtime importer history optimizers fitting evaluation training report simulation "
     "fleet commands",
 }

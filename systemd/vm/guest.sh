@@ -47,6 +47,8 @@ average_seconds = 5
 [mqtt]
 host = "127.0.0.1"
 username = "roof"
+[web]
+listen = "127.0.0.1:8080"
 [[device]]
 name = "logger"
 port = "/dev/ttyS1"
@@ -94,6 +96,9 @@ subscribe forecast | grep -q '"slots"'
 subscribe status
 echo
 echo "PASSED: reads a UART, a USB adapter, Modbus TCP and a topic, logs in with a systemd credential, and publishes"
+
+python3 -c 'from urllib.request import urlopen; print(urlopen("http://127.0.0.1:8080/").read())' | grep -q '21.5 .*</html>'
+echo "PASSED: serves its page"
 
 pid=$(property MainPID)
 sed -i 's/step_minutes = 15/step_minutes = 30/' $CONFIG

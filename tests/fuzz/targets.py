@@ -8,7 +8,7 @@ It puts right any checksum or signature first, so that the code behind them is r
 program would, since one that breaks the next step is a finding too. No target opens a connection.
 """
 
-from fuzz import devices, files, messages
+from fuzz import devices, files, messages, web
 
 TARGETS = {
     "line": devices.Line,
@@ -39,6 +39,9 @@ TARGETS = {
     "bookmark": files.Bookmark,
     "round": files.Round,
     "past-weather": files.PastWeather,
+    "http-request": web.HttpRequest,
+    "archive": web.Archive,
+    "dashboard-payload": web.DashboardPayload,
 }
 
 

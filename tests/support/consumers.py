@@ -1,9 +1,14 @@
 """What a consumer sees of an agent, and Home Assistant's part in reading it."""
 
 import json
+import re
+import runpy
+import shutil
+import subprocess
 from contextlib import closing, contextmanager
 from functools import cache
 from itertools import count
+from types import SimpleNamespace
 
 from jinja2 import StrictUndefined
 from jinja2.sandbox import ImmutableSandboxedEnvironment
@@ -12,10 +17,12 @@ from jsonschema import Draft202012Validator
 from sunahead.base.times import from_iso
 from sunahead.mqtt.message import Message
 from support.brokers import Subscriber
-from support.needs import ROOT, TIMEOUT_SECONDS, eventually
+from support.needs import ROOT, TIMEOUT_SECONDS, eventually, skip_missing
 from support.stepped import SteppedAgent
 
 DISCOVERY = "homeassistant/device/sunahead_roof/config"
+INTEGRATION = ROOT / "custom_components" / "sunahead"
+periods = SimpleNamespace(**runpy.run_path(str(INTEGRATION / "periods.py")))  # its package needs Home Assistant
 _template = cache(ImmutableSandboxedEnvironment(undefined=StrictUndefined).from_string)
 _marks = count()
 
@@ -79,6 +86,26 @@ def observed_agent(folder, broker, start, **options):
         closing(SteppedAgent(folder, broker.port, from_iso(start), **options)) as stepped,
     ):
         yield ObservedAgent(stepped, subscriber).settle()
+
+
+def emhass_recipe(source, broker_port=None, web_port=None, emhass_port=None, wait_seconds=10):
+    """Run the manual's script with the source "mqtt" or "http", on the tests' ports. Returns its exit status."""
+    if not (shutil.which("mosquitto_sub") and shutil.which("curl")):
+        skip_missing("mosquitto_sub or curl")
+    section = (ROOT / "docs/consumers.md").read_text().partition("## EMHASS")[2]
+    script, http_line = re.findall(r"```sh\n(.*?)```", section, re.DOTALL)[:2]
+    if source == "http":
+        script = re.sub(r"^body=.*\n", lambda _: http_line, script, flags=re.MULTILINE)
+    changes = {
+        "-h localhost": f"-h 127.0.0.1 -p {broker_port}",
+        "-W 10": f"-W {wait_seconds}",
+        "localhost:8080": f"127.0.0.1:{web_port}",
+        "localhost:5000": f"127.0.0.1:{emhass_port}",
+    }
+    for old, new in changes.items():
+        script = script.replace(old, new)
+    assert "localhost" not in script
+    return subprocess.run(["sh", "-c", script], timeout=TIMEOUT_SECONDS).returncode
 
 
 def retained(broker):

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, closing
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -88,6 +89,20 @@ def test_simulate_in_real_time(series, site_folder, broker, tmp_path):
     assert began <= from_iso(reading["start"]) <= time.time()
 
 
+def test_a_simulation_in_real_time_sends_every_few_seconds(site_folder, trainer, monkeypatch):
+    moments, sent_at = [], []
+
+    def send(*_):
+        sent_at.append(moments[-1])
+        if len(sent_at) == 30:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("sunahead_trainer.commands.simulate.RealTime", lambda _: SimpleNamespace(reach=moments.append))
+    monkeypatch.setattr("sunahead_trainer.commands.simulate.SimulatedDevices.send", send)
+    trainer("simulate", site_folder / "history.csv", "--config", site_folder / "site.toml")
+    assert sent_at[-1] - sent_at[0] == 29 * 4
+
+
 def test_simulate_keeps_out_of_a_folder_in_use(trainer, site_folder):
     arguments = (site_folder / "history.csv", "--config", site_folder / "site.toml", "--dir", site_folder)
     assert "holds other files" in trainer("simulate", *arguments, status=2)
@@ -100,6 +115,7 @@ def test_the_demo(site_folder, tmp_path, own):
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=LONG_TIMEOUT_SECONDS)
     assert (result.returncode, result.stderr) == (0, "")
     assert ("generated" in result.stdout) != own
+    assert re.search(r"Fitting anfis \.\.\..*Its page is at http://127\.0\.0\.1:\d+/", result.stdout, re.DOTALL)
     assert "received 97 scheduled forecasts" in result.stdout
     pushed, first = re.search(r"accepted it: (\w{8}) took over from (\S+)\.", result.stdout).groups()
     assert f"{first} from 00:00, then {pushed} from 09:00" in result.stdout

@@ -5,6 +5,7 @@
 
 import logging
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 from sunahead import __version__
 from sunahead.agent.alert_log import AlertLog
@@ -30,7 +31,7 @@ from sunahead.outputs import payloads
 from sunahead.outputs.consumers.publisher import ConsumerPublisher
 from sunahead.outputs.outbox import ReadingOutbox
 from sunahead.outputs.requests import RequestHandler
-from sunahead.outputs.status import ClockStatus, ConfigStatus, MqttStatus, Status
+from sunahead.outputs.status import ClockStatus, ConfigStatus, MqttStatus, Status, WebStatus
 from sunahead.sources.source_set import SourceSet
 from sunahead.storage.store import Store
 from sunahead.updates.deployment import Deployment, DeploymentSettings
@@ -39,6 +40,9 @@ from sunahead.updates.trust import MAX_BYTES as MAX_UPDATE_BYTES
 from sunahead.weather.cache import WeatherCache
 from sunahead.weather.fetcher import WeatherFetcher
 from sunahead.weather.payload import TOPIC as WEATHER_TOPIC
+
+if TYPE_CHECKING:
+    from sunahead.web.task import WebTask
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +57,9 @@ def availability(config: Config, online: bool) -> Message:
 
 def fixed_settings(config: Config) -> tuple[object, ...]:
     """The settings that an agent is built with. `Agent.configure` takes a change of any other."""
-    return config.site, config.devices, config.average_seconds, config.storage, config.broker, config.consumers
+    inputs = (config.site, config.devices, config.average_seconds, config.storage)
+    outputs = (config.broker, config.consumers, config.web)
+    return inputs + outputs
 
 
 class Agent:
@@ -90,6 +96,7 @@ class Agent:
         self._outbox = ReadingOutbox(self._store, connection, config.topic("readings"))
         self._consumers = ConsumerPublisher(site, config.consumers, config.devices, config.average_seconds, connection)
         self._requests = RequestHandler(site, config.topics, connection, self._store)
+        self._web = self._open_web()
         self._use_active_model()
         connection.publish(availability(config, online=True))
 
@@ -104,6 +111,8 @@ class Agent:
         self._models = models
         self._fetcher.configure(config.weather, config.forecast_days)
         self._deployment.configure(self._deployment_settings())
+        if self._web:
+            self._web.forget_past_days()
         self._use_active_model()
 
     def publish_soon(self) -> None:
@@ -155,8 +164,18 @@ class Agent:
         self._outbox.drain(self._sources.quantities, CLOSE_TIMEOUT_SECONDS)
         self._store.close()
         self._weather.save()
+        if self._web:
+            self._web.close()
         self._connection.publish(availability(self._config, online=False))
         self._wakeup.close()
+
+    def _open_web(self) -> "WebTask | None":
+        config = self._config
+        if not config.web:
+            return None
+        from sunahead.web.task import WebTask  # so that an agent without a page spends no memory on it
+
+        return WebTask(config.site, config.web, config.storage.directory, self._store, self._consumers)
 
     @property
     def _may_learn(self) -> bool:
@@ -245,15 +264,17 @@ class Agent:
         forecast = self._issue(now)
         self._published_period = period
         self._has_published = True
-        self._publish("forecast", payloads.forecast(config.site, forecast, config.issue_every_seconds))
+        forecast_json = self._publish("forecast", payloads.forecast(config.site, forecast, config.issue_every_seconds))
         if radiation_model := self._models.radiation:
             estimates = estimate_radiation(config.site, radiation_model, self._store, now)
             self._publish("radiation", payloads.radiation(config.site, radiation_model.id, now, estimates))
         status = self._status(now).with_derived_alerts(forecast.basis)
         self._alert_log.update(status.alerts, self._clock.monotonic())
-        self._publish("status", status)
+        status_json = self._publish("status", status)
         self._statuses_sent += 1
         self._consumers.publish(forecast, status)
+        if self._web:
+            self._web.show(forecast, status, {"forecast": forecast_json, "status": status_json})
 
     def _issue(self, now: int) -> Forecast:
         """Make the forecast. If the model fails, the next in the fallback order answers at once."""
@@ -291,6 +312,7 @@ class Agent:
             outside_forecast=self._fetcher.status(),
             learning=self._learning.learner.status(),
             accuracy=self._learning.learner.accuracy(),
+            web=self._web.listen() if self._web else WebStatus(),
         )
 
     def _set_up_alerts(self, now: int) -> list[Alert]:
@@ -298,5 +320,8 @@ class Agent:
         mismatches = [Alert("config_mismatch", text) for text in texts if text]
         return [*self._duplicates.alerts(), *mismatches]
 
-    def _publish(self, name: str, payload: object) -> None:
-        self._connection.publish(Message(self._config.topic(name), encode_json(payload), retain=True))
+    def _publish(self, name: str, payload: object) -> bytes:
+        """Returns what was sent."""
+        message = Message(self._config.topic(name), encode_json(payload), retain=True)
+        self._connection.publish(message)
+        return message.payload

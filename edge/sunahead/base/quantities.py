@@ -1,5 +1,27 @@
 """The names of the measured quantities, and the range that each can physically take."""
 
+from typing import NamedTuple
+
+
+class Label(NamedTuple):
+    """How a quantity is shown to people."""
+
+    name: str
+    unit: str
+    digits: int = 0
+
+
+LABELS = {
+    "power_w": Label("Power", "W"),
+    "ghi_wm2": Label("Irradiance", "W/m²"),
+    "poa_wm2": Label("Irradiance on the array", "W/m²"),
+    "temp_air_c": Label("Air temperature", "°C", 1),
+    "temp_module_c": Label("Module temperature", "°C", 1),
+    "humidity_pct": Label("Humidity", "%"),
+    "wind_speed_ms": Label("Wind speed", "m/s", 1),
+    "wind_direction_deg": Label("Wind direction", "°"),
+    "pressure_hpa": Label("Pressure", "hPa"),
+}
 _WEATHER_RANGES = {
     "ghi_wm2": (-50.0, 2000.0),  # thermopiles read a little under 0 at night
     "poa_wm2": (-50.0, 2000.0),

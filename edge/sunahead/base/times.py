@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 MINUTE = 60
 HOUR = 3600
 DAY = 86400
+MAX_TIME = 2**33  # in the year 2242; a later time in a file is damage
 STEP_MINUTES = (5, 10, 15, 30, 60)  # the lengths that a forecast's slots may have
 
 

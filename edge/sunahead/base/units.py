@@ -65,3 +65,22 @@ _ALL = (
     Unit("mmHg", Dimension.PRESSURE, 1.333224),
 )
 UNITS = {unit.name: unit for unit in _ALL}
+
+
+def format_power(watts: float) -> str:
+    return _with_prefix(watts, "W")
+
+
+def format_energy(kwh: float) -> str:
+    return _with_prefix(UNITS["kWh"].convert(kwh), "Wh")
+
+
+def prefix_for(value: float) -> tuple[float, str]:
+    """The largest metric prefix that leaves a value at 1 or more, after its factor."""
+    prefixes = ((1e9, "G"), (1e6, "M"), (1e3, "k"))
+    return next(((size, prefix) for size, prefix in prefixes if abs(value) >= size), (1.0, ""))
+
+
+def _with_prefix(value: float, unit: str) -> str:
+    size, prefix = prefix_for(value)
+    return f"{value / size:.1f} {prefix}{unit}" if prefix else f"{value:z.0f} {unit}"

@@ -1,4 +1,4 @@
-"""Draw a forecast as a text chart, and format its power and energy."""
+"""Draw a forecast as a text chart."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -8,7 +8,7 @@ import numpy as np
 
 from sunahead.base.numeric import Floats, Ints
 from sunahead.base.times import HOUR
-from sunahead.base.units import UNITS
+from sunahead.base.units import format_energy, format_power
 
 BAND_MARK = "░"
 FORECAST_MARK = "━"
@@ -17,21 +17,6 @@ MARGIN = 10
 MIN_COLUMNS = 20
 MAX_BAR_COLUMNS = 40
 TIME_LABEL_COLUMNS = 7  # "╵12:00" and a space
-
-
-def format_power(value: float) -> str:
-    return _with_prefix(value, "W")
-
-
-def format_energy(value: float) -> str:
-    return _with_prefix(UNITS["kWh"].convert(value), "Wh")
-
-
-def _with_prefix(value: float, unit: str) -> str:
-    for size, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if abs(value) >= size:
-            return f"{value / size:.1f} {prefix}{unit}"
-    return f"{value:.0f} {unit}"
 
 
 def draw(

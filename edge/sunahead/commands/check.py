@@ -77,6 +77,7 @@ def run(arguments: Namespace) -> None:
         "clock": installation.check_clock,
         "broker": installation.check_broker,
         "weather": installation.check_weather,
+        "web": installation.check_web,
         "devices": installation.check_devices,
     }
     wrong_parts = []
@@ -213,6 +214,20 @@ class InstallationChecks:
         with suppress(ValueError, LookupError, TypeError, AttributeError):  # there is none yet, or it is not ours
             if reason := why_unused(self._config, parse_json(self._visit.forecast)):
                 yield CheckResult("note", f"not used: {printable(reason)}")
+
+    def check_web(self) -> Iterator[CheckResult]:
+        web = self._config.web
+        status = self._visit.status if web else None
+        if not web:
+            yield CheckResult("note", "[web] listen is not set, so there is no page")
+        elif not status:
+            yield CheckResult("ok", f"the agent will serve its page at {web.url}")
+        elif status.web.listen != web.listen:
+            yield CheckResult("note", f"the running agent does not serve {web.url}; reload it, so that it reads [web]")
+        elif status.web.problem:
+            yield CheckResult("WRONG", printable(status.web.problem))
+        else:
+            yield CheckResult("ok", f"the page is at {web.url}")
 
     def check_devices(self) -> Iterator[CheckResult]:
         devices = self._config.devices

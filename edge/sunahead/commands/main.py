@@ -9,8 +9,9 @@ from pathlib import Path
 
 from sunahead.commands.program import Program
 from sunahead.weather.settings import FORECAST_URL
+from sunahead.web.settings import USUAL_LISTEN
 
-CHECKED_PARTS = ("config", "model", "store", "clock", "broker", "weather", "devices")
+CHECKED_PARTS = ("config", "model", "store", "clock", "broker", "weather", "web", "devices")
 INIT_EXAMPLE = "--out roof.toml --latitude 50.33 --longitude -4.03 --timezone Europe/London --capacity-w 5000"
 INIT_FLAGS = {
     "id": ("NAME", "the site's name in topics; default: roof"),
@@ -66,6 +67,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         metavar="URL",
         help="have the agent fetch the weather forecast, which sends the position to Open-Meteo (free for "
         "non-commercial use) or to this server",
+    )
+    init.add_argument(
+        "--web",
+        nargs="?",
+        const=USUAL_LISTEN,
+        metavar="ADDRESS:PORT",
+        help=f"have the agent serve its page and API; default: {USUAL_LISTEN}, which only this machine can reach",
     )
 
     run = program.command("run", "read the devices and publish forecasts", "--config roof.toml")

@@ -15,6 +15,7 @@ from sunahead.base.errors import SunaheadError, printable
 from sunahead.base.nesting import parse_json
 from sunahead.base.numeric import Floats, Ints
 from sunahead.base.times import HOUR, from_iso
+from sunahead.base.units import format_energy, format_power
 from sunahead.commands import chart
 from sunahead.commands.weather_report import why_unused
 from sunahead.config.file import Config, load_config
@@ -106,19 +107,19 @@ def _forecast_lines(config: Config, forecast: dict[str, Any]) -> Iterator[str]:
         readings += f", without {', '.join(basis['sensors_missing'])}"
     yield f"{forecast['site']}, {issued:%a %d %b %H:%M %Z}: {model}, with {readings}"
 
-    power, p10, p90 = [chart.format_power(forecast["slots"][0][key]) for key in CURVES]
-    today = chart.format_energy(forecast["today_kwh"])
-    remaining = chart.format_energy(forecast["today_remaining_kwh"])
-    tomorrow = chart.format_energy(forecast["tomorrow_kwh"])
+    power, p10, p90 = [format_power(forecast["slots"][0][key]) for key in CURVES]
+    today = format_energy(forecast["today_kwh"])
+    remaining = format_energy(forecast["today_remaining_kwh"])
+    tomorrow = format_energy(forecast["tomorrow_kwh"])
     yield f"Now {power} ({p10} to {p90})   Today {today} ({remaining} to come)   Tomorrow {tomorrow}"
 
     edges, curves, measured_w = _chart_data(forecast, config.site.local_midnight(int(issued.timestamp()), CHART_DAYS))
     measured_slots = np.flatnonzero(~np.isnan(measured_w))
     if len(measured_slots):
         last = measured_slots[-1]
-        energy = chart.format_energy(float(np.nansum(measured_w * np.diff(edges))) / HOUR / 1000)
+        energy = format_energy(float(np.nansum(measured_w * np.diff(edges))) / HOUR / 1000)
         until = datetime.fromtimestamp(int(edges[last + 1]), timezone)
-        yield f"Measured {energy} today, and {chart.format_power(measured_w[last])} in the slot up to {until:%H:%M}"
+        yield f"Measured {energy} today, and {format_power(measured_w[last])} in the slot up to {until:%H:%M}"
     width = min(shutil.get_terminal_size().columns, MAX_WIDTH)
     days = forecast.get("days", [])
     height = max(MAX_CHART_ROWS - len(days), MIN_CHART_ROWS)

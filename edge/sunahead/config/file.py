@@ -21,6 +21,7 @@ from sunahead.sources.device import Device, read_devices
 from sunahead.storage.store import StorageSettings
 from sunahead.updates import trust
 from sunahead.weather.settings import PROVIDERS, WeatherSettings, check_url
+from sunahead.web.settings import WebSettings, read_web
 
 MAX_BYTES = 64 * 1024
 MAX_LINE_LENGTH = 2000
@@ -35,6 +36,7 @@ SECTIONS = {
     "model": ("path", "radiation_path", "trusted_keys", "learn"),
     "mqtt": ("host", "port", "prefix", "username", "password_file", "tls", "ca_file", "cert_file", "key_file"),
     "weather": ("provider", "url"),
+    "web": ("listen",),
     "consumers": (*CONSUMERS, "discovery_prefix"),
 }
 
@@ -56,6 +58,7 @@ class Config:
     learn: bool
     broker: BrokerSettings
     weather: WeatherSettings | None
+    web: WebSettings | None
     enabled_consumers: tuple[str, ...]
     discovery_prefix: str
     devices: tuple[Device, ...]
@@ -120,6 +123,7 @@ def parse_config(text: str, path: Path) -> Config:
         learn=sections["model"].flag("learn", default=True),
         broker=broker,
         weather=_read_weather(sections["weather"]) if "weather" in root else None,
+        web=read_web(sections["web"]),
         enabled_consumers=tuple(name for name in CONSUMERS if sections["consumers"].flag(name, name in ON_BY_DEFAULT)),
         discovery_prefix=_read_topic(sections["consumers"], "discovery_prefix", "homeassistant"),
         devices=read_devices(root, folder),

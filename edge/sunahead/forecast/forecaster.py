@@ -56,6 +56,15 @@ class Forecast:
     today_remaining_kwh: float
 
     @property
+    def step_seconds(self) -> int:
+        return int(self.end[0] - self.start[0])
+
+    @property
+    def measured_kwh(self) -> float:
+        """The energy of today's measured slots."""
+        return float(np.nansum(self.measured_w)) * self.step_seconds / HOUR / 1000
+
+    @property
     def today_kwh(self) -> float:
         return self.days[0].kwh
 

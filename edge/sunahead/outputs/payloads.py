@@ -59,7 +59,7 @@ def _measured_today(forecast: Forecast) -> dict[str, Any]:
     """Bare numbers, since up to 300 of them go out with every forecast."""
     return {
         "start": iso(forecast.earlier_start.min(initial=forecast.start[0])),
-        "step_minutes": int(forecast.end[0] - forecast.start[0]) // MINUTE,
+        "step_minutes": forecast.step_seconds // MINUTE,
         "power_w": [None if math.isnan(watts) else watts for watts in np.round(forecast.measured_w, 1).tolist()],
     }
 

@@ -53,6 +53,14 @@ class ConfigStatus:
 
 
 @dataclass(frozen=True)
+class WebStatus:
+    """Where the page is to be served, if anywhere, and why it is not."""
+
+    listen: str | None = None
+    problem: str | None = None
+
+
+@dataclass(frozen=True)
 class Status:
     schema: int = SCHEMA
     site: str = ""
@@ -68,6 +76,7 @@ class Status:
     outside_forecast: WeatherStatus = field(default_factory=WeatherStatus)
     learning: LearningStatus = field(default_factory=LearningStatus)
     accuracy: AccuracyStatus = field(default_factory=AccuracyStatus)
+    web: WebStatus = field(default_factory=WebStatus)
 
     @classmethod
     def parse(cls, payload: bytes | None) -> "Status":
@@ -90,9 +99,12 @@ class Status:
             "mqtt_problem": self.mqtt.problem,
             "config_problem": self.config.problem,
             "outside_forecast_problem": self.outside_forecast.problem,
+            "web_problem": self.web.problem,
         }
         alerts += [Alert(name, problem) for name, problem in problems.items() if problem]
-        alerts += [Alert("store_damaged", salvage.text) for salvage in self.store.salvage]
+        for salvage in self.store.salvage:
+            remedy = "; remove that folder to clear this" if salvage.state == "done" else ""
+            alerts.append(Alert("store_damaged", salvage.text + remedy))
         return replace(self, alerts=tuple(alerts))
 
     def _misses_weather(self, basis: Basis) -> bool:

@@ -21,7 +21,7 @@ from sunahead.base.numeric import Floats
 from sunahead.base.quantities import FORECAST_COLUMNS
 from sunahead.base.series import OverlapMeans, Reading, Series
 from sunahead.base.state_file import StateFile
-from sunahead.base.times import DAY, HOUR, iso
+from sunahead.base.times import DAY, HOUR, MAX_TIME, iso
 from sunahead.weather.payload import MAX_ENTRY_SECONDS, TOPIC, WeatherForecast, parse_weather, with_irradiance
 from sunahead.weather.settings import CREDITS
 
@@ -32,7 +32,6 @@ VERSION = 2
 VERSION_1_COLUMNS = ("forecast_ghi_wm2", "forecast_temp_air_c")
 VERSION_1_MISSING = -9999  # stands for NaN
 MAX_TABLE_BYTES = 16 * 1024 * 1024
-MAX_TIME = 2**33
 STALE_SECONDS = 30 * HOUR
 PAST_SECONDS = 2 * DAY + 2 * HOUR
 FUTURE_SECONDS = 8 * DAY  # seven local days, and the hours after them that the last slots' inputs look at

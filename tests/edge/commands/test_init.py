@@ -147,11 +147,11 @@ def test_a_topic_by_flag_is_not_asked_for_again(sunahead, typing):
 
 def test_the_roof_and_the_weather_by_questions(sunahead, typing):
     east = ("steep", "95", "22,5°", "", "-90", "east", "3", "3 kW")
-    typing(*NO_DEVICE, *east, "35", "225", "", "", "perhaps", "Y")
+    typing(*NO_DEVICE, *east, "35", "225", "", "", "perhaps", "Y", "yes")
     output = sunahead("init", *WHERE)
     written = load_config(WRITTEN)
     assert written.site.arrays == (Array(22.5, 90, 3000), Array(35, 225, 2000))
-    assert written.weather == WeatherSettings()
+    assert (written.weather, written.web.listen) == (WeatherSettings(), "127.0.0.1:8080")
     for text in ("180 is south", "from 0 to 90", "compass bearing", "add the unit", "yes or no", "facing 225 (SW)"):
         assert text in output
     assert re.search(r"Open-Meteo.*position.*non-commercial", output, re.DOTALL)
@@ -173,6 +173,12 @@ def test_what_a_flag_answers_is_not_asked(sunahead, typing):
     assert not re.search("tilt in degrees|Fetch", sunahead("init", *WHERE, "--array", "35,S", "--weather"))
     written = load_config(WRITTEN)
     assert (written.site.arrays, written.weather) == ((Array(35, 180, 5000),), WeatherSettings())
+
+
+@pytest.mark.parametrize(("flags", "url"), [((), "http://127.0.0.1:8080/"), (("0.0.0.0:81",), "http://localhost:81/")])
+def test_the_page_by_flag(sunahead, flags, url):
+    assert f"its page is at {url}" in sunahead("init", *FLAGS, "--web", *flags)
+    assert load_config(WRITTEN).web.url == url
 
 
 def test_with_the_required_flags_nothing_is_asked_or_added(sunahead, typing):

@@ -4,6 +4,7 @@ import re
 import numpy as np
 import pytest
 
+from sunahead.base.units import format_energy, format_power
 from sunahead.commands import chart
 from sunahead.forecast.basis import WHY_UNUSED
 from sunahead.weather.settings import credit_line
@@ -24,7 +25,7 @@ def test_it_shows_both_days_what_was_measured_and_the_health(tmp_path, broker, s
 
         screen = sunahead(*watch)
         assert (
-            f"Measured {sum(watts) / 4000:.1f} kWh today, and {chart.format_power(watts[-1])} in the slot up to 12:00"
+            f"Measured {sum(watts) / 4000:.1f} kWh today, and {format_power(watts[-1])} in the slot up to 12:00"
             in screen
         )
         rows = [line for line in screen.splitlines() if "│" in line or "┤" in line]
@@ -69,7 +70,7 @@ def test_a_week_of_short_slots_has_a_line_for_each_day_and_a_chart_of_two(
     lines = re.findall(r"^\w{3} 0\d Jun .*", screen, re.MULTILINE)
     assert (lines[0][:10], lines[-1][:10]) == ("Mon 01 Jun", "Sun 07 Jun")
     for line, day in zip(lines, forecast["days"], strict=True):
-        kwh, p10, p90 = (chart.format_energy(day[key]) for key in ("kwh", "p10_kwh", "p90_kwh"))
+        kwh, p10, p90 = (format_energy(day[key]) for key in ("kwh", "p10_kwh", "p90_kwh"))
         assert f"{kwh} ({p10} to {p90})" in line
         assert len(line) < columns
 
@@ -96,7 +97,7 @@ def test_it_says_why_the_weather_is_unused_and_reads_an_older_agent(tmp_path, br
 
         del forecast["days"]
         screen = screen_for("not_trained")
-    assert f"Tomorrow {chart.format_energy(forecast['tomorrow_kwh'])}" in screen
+    assert f"Tomorrow {format_energy(forecast['tomorrow_kwh'])}" in screen
     assert "this older agent" in screen
 
 

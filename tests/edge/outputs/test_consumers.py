@@ -5,10 +5,12 @@ import sys
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
+from unittest.mock import ANY
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
+from jinja2 import Template
 from paho.mqtt.client import topic_matches_sub
 
 from sunahead.agent.service import Setup
@@ -72,6 +74,10 @@ def check_quarters(seen):
     assert [rate["end"] for rate in rates[:-1]] == [rate["start"] for rate in rates[1:]]
     assert watts == {rate["start"].replace("Z", "+00:00"): rate["value"] for rate in rates}
     assert rates[-1]["value"] == 0
+    p10_w = seen.last("emhass")["pv_power_forecast_p10"]
+    assert p10_w.keys() == watts.keys()
+    assert all(0 <= p10_w[start] <= watts[start] for start in watts)
+    assert 0 < sum(p10_w.values()) < sum(watts.values())
     assert edges[-1] + 900 >= max(issued + DAY, from_iso(forecast["slots"][-1]["end"]))
 
     by_minute = {
@@ -183,6 +189,22 @@ def test_accuracy_many_alerts_and_a_sensor_that_turns_up(tmp_path, broker):
     assert len(json.dumps(entities["problem attributes"])) < 16384
 
 
+@pytest.mark.parametrize(("hours_later", "state"), [(0, "online"), (58, "online"), (60, "offline")])
+def test_the_curves_last_without_the_agent_until_the_last_day_is_over(tmp_path, broker, hours_later, state):
+    with observed_agent(tmp_path, broker, "2026-06-01T12:00") as seen:
+        seen.restart(("[forecast]", "[forecast]\ndays = 3"))
+        components = seen.last(DISCOVERY)["components"]
+        lasting = {key: each for key, each in components.items() if "availability_topic" in each}
+        assert list(lasting) == [f"energy_production_{name}" for name in DAYS[:3]]
+        now = datetime.fromtimestamp(seen.stepped.clock.now() + hours_later * HOUR, UTC)
+        for each in lasting.values():
+            payload = {"value": "{...}", "value_json": seen.last(each["availability_topic"])}
+            assert (
+                Template(each["availability_template"]).render(payload, now=lambda: now, as_timestamp=from_iso) == state
+            )
+            assert each["expire_after"] > 3 * DAY
+
+
 def test_the_device_follows_home_assistants_rules(tmp_path):
     device = '[[device]]\nname = "{}"\nport = "{}"\nfields = {{ power_w = "P" }}\n'
     names = ("a b", "a_b", "дом", "дач", "'}}")
@@ -193,7 +215,12 @@ def test_the_device_follows_home_assistants_rules(tmp_path):
     for key, component in components.items():
         assert re.fullmatch(r"[\w-]+", key, re.ASCII)
         assert re.fullmatch(rf"{component['platform']}\.[a-z0-9]+(_[a-z0-9]+)*", component["default_entity_id"])
-        allowed = {"energy": (None, "total_increasing"), "timestamp": (None,)}.get(component.get("device_class"))
+        by_class = {
+            "energy": (None, "total_increasing"),
+            "timestamp": (None,),
+            "wind_direction": ("measurement_angle",),
+        }
+        allowed = by_class.get(component.get("device_class"))
         assert component.get("state_class") in (allowed or (None, "measurement"))
 
     simulated = replace(config, broker=replace(config.broker, prefix="home/pv ü"))
@@ -275,7 +302,9 @@ def test_days_that_go_are_removed_from_home_assistant_and_then_cleared(tmp_path,
         two_days = seen.last(DISCOVERY)["components"]
         apply(seen, WEEK)
         week, before = seen.last(DISCOVERY)["components"], retained(broker)
-        assert {key: week[key] for key in two_days} == two_days
+        lifetime = {"availability_template": ANY, "expire_after": ANY}  # a curve lasts as long as the whole forecast
+        longer = {key: each | lifetime if "expire_after" in each else each for key, each in two_days.items()}
+        assert {key: week[key] for key in two_days} == longer
         assert week["energy_production_day_7"]["default_entity_id"] == "sensor.sunahead_roof_energy_production_day_7"
 
         apply(seen, ("days = 7", "days = 3"))

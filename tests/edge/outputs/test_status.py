@@ -11,7 +11,7 @@ from sunahead.base.alert import Alert
 from sunahead.base.records import encode_json
 from sunahead.learning.accuracy import AccuracyStatus, HorizonAccuracy
 from sunahead.learning.learner import LearningStatus
-from sunahead.outputs.status import ClockStatus, ConfigStatus, MqttStatus, Status
+from sunahead.outputs.status import ClockStatus, ConfigStatus, MqttStatus, Status, WebStatus
 from sunahead.sources.status import DeviceStatus
 from sunahead.storage.store import StoreStatus
 from sunahead.updates.probation import ProbationStatus
@@ -34,6 +34,7 @@ FULL = Status(
     outside_forecast=WeatherStatus("stale", TIME, TIME, "not JSON"),
     learning=LearningStatus("set_aside", 12),
     accuracy=AccuracyStatus(5, (HorizonAccuracy(60, 310, 6.1, -0.2, None, 80.1),)),
+    web=WebStatus("[::1]:8080", "taken"),
 )
 ANY_JSON = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(),

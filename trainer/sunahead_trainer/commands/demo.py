@@ -1,12 +1,11 @@
 """`sunahead-trainer demo`: train, play a day into a real agent, push the model to it, and draw the result."""
 
 import math
-import subprocess
 import sys
 import tempfile
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable
+from contextlib import closing, suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -15,10 +14,9 @@ import numpy as np
 from rich.live import Live
 
 from sunahead.base.errors import InputError, SunaheadError
-from sunahead.base.quantities import FORECAST_GHI
 from sunahead.base.series import Series
 from sunahead.base.times import DAY, HOUR, MINUTE, from_iso
-from sunahead.clearsky import climatology
+from sunahead.base.units import format_energy
 from sunahead.commands import chart
 from sunahead.config.file import Config, load_config
 from sunahead.forecast.forecaster import Forecaster
@@ -27,8 +25,7 @@ from sunahead.mqtt.connector import Connector
 from sunahead.mqtt.message import Message
 from sunahead.mqtt.session import BrokerSession
 from sunahead.mqtt.settings import BrokerSettings
-from sunahead.storage.database import Database
-from sunahead.storage.stored_reading import StoredReading
+from sunahead.web.settings import WebSettings
 from sunahead_trainer.commands.common import read_history
 from sunahead_trainer.fitting.recipe import make_recipe
 from sunahead_trainer.fleet import keys
@@ -36,12 +33,10 @@ from sunahead_trainer.fleet.pushing import push
 from sunahead_trainer.fleet.remote import RemoteSite
 from sunahead_trainer.history.load import History
 from sunahead_trainer.report import tables, terminal
-from sunahead_trainer.runtime.progress import bars
-from sunahead_trainer.simulation.broker import HOST, embedded_broker, free_port
-from sunahead_trainer.simulation.devices import SimulatedDevices
+from sunahead_trainer.runtime.progress import named_bars
+from sunahead_trainer.simulation.broker import HOST, free_port
+from sunahead_trainer.simulation.demo_site import DemoSite, demo_site, has_weather_after
 from sunahead_trainer.simulation.generated import generate, with_weather_forecast
-from sunahead_trainer.simulation.open_meteo import OpenMeteoStandIn
-from sunahead_trainer.simulation.player import Lockstep, play
 from sunahead_trainer.simulation.viewer import Viewer
 from sunahead_trainer.training.power import MIN_DAYS, productive_days, train
 
@@ -68,6 +63,8 @@ COMING_DAYS = 5
 WATCHABLE_SPEED = DAY / 15
 TIMEOUT_SECONDS = 30
 PUSH_HOUR = 9
+# With --stay, the page is left at this hour of the next day.
+STAY_HOUR = 13
 # A day counts as whole if the history reaches this hour of solar time.
 DAY_END_HOUR = 20
 
@@ -81,7 +78,8 @@ def run(arguments: Namespace) -> None:
         midnight = _last_full_day(config, history, coming_days=0 if arguments.history else COMING_DAYS)
         print(f"\n1. Training on the days before {datetime.fromtimestamp(midnight, config.site.timezone):%Y-%m-%d}\n")
         recipe = make_recipe(seed=arguments.seed, outside_forecast=not arguments.history)
-        trained = train(config, history, midnight, recipe, bars)
+        trained = train(config, history, midnight, recipe, named_bars)
+        print()
         terminal.show(tables.of_scores(trained.scores), "Validation on the last fifth of those days")
 
         key = keys.create(folder / "demo.key")
@@ -91,13 +89,19 @@ def run(arguments: Namespace) -> None:
             trusted_keys=(key.public,),
             radiation_model_path=None,
             broker=BrokerSettings(HOST, free_port()),
+            web=WebSettings(HOST, free_port()),
             issue_every_seconds=config.step_seconds,
             average_seconds=MINUTE,
         )
         print("\n2. Playing that day over two serial ports into the agent, and subscribing to it over MQTT.")
-        print(f"   It starts on the starter model. At {PUSH_HOUR}:00 the new one is signed and pushed to it.\n")
-        viewer = _play_day(config, history.series, midnight, folder, lambda remote: push(remote, key, trained.text))
-        _show_coming_days(config, trained.model, history.series, viewer)
+        print(f"   It starts on the starter model. At {PUSH_HOUR}:00 the new one is signed and pushed to it.")
+        speed = WATCHABLE_SPEED if terminal.console().is_terminal else math.inf
+        with demo_site(config, history.series, midnight, folder, speed) as site:
+            print(f"   Its page is at {site.url}\n", flush=True)
+            viewer = _play_day(site, lambda remote: push(remote, key, trained.text))
+            _show_coming_days(config, trained.model, history.series, viewer)
+            if arguments.stay and sys.stdin.isatty() and sys.stdout.isatty():
+                _stay(site)
     if not arguments.history:
         print("\nThe site was generated, so this says nothing of real accuracy. For your own:")
         print("  sunahead-trainer demo history.csv --config site.toml")
@@ -131,35 +135,18 @@ def _last_full_day(config: Config, history: History, coming_days: int) -> int:
     return config.site.local_midnight(int(finished[-1]) + 12 * HOUR)
 
 
-def _play_day(
-    config: Config, series: Series, midnight: int, folder: Path, push_model: Callable[[RemoteSite], str | None]
-) -> Viewer:
+def _play_day(site: DemoSite, push_model: Callable[[RemoteSite], str | None]) -> Viewer:
+    config = site.config
+    midnight = site.time
     end = config.site.local_midnight(midnight, days_later=1)
-    earlier = series.between(midnight - (climatology.DAYS + 1) * DAY, midnight)
-    with closing(Database(folder)) as database:  # as if the agent had been running for weeks
-        database.add(StoredReading(reading, sent=True) for reading in earlier)
-
     screen = terminal.console()
-    speed = WATCHABLE_SPEED if screen.is_terminal else math.inf
-    viewer = Viewer(config, series, midnight, end)
-    with ExitStack() as stack:
-        stack.enter_context(embedded_broker(config.broker.port))
-        devices = stack.enter_context(closing(SimulatedDevices(folder, series.columns)))
-        weather_url = None
-        if _has_weather_after(series, midnight):
-            weather_url = stack.enter_context(closing(OpenMeteoStandIn(series, lambda: midnight + DAY / 2))).url
-        (folder / "agent.toml").write_text(devices.agent_config(config, weather_url), encoding="utf-8")
-        agent_config = load_config(folder / "agent.toml")
-        subscriber = stack.enter_context(closing(BrokerSession(Connector(config.broker))))
-        _subscribe_to_forecasts(subscriber, agent_config, viewer)
-
-        clock = stack.enter_context(closing(Lockstep(folder / "clock", speed)))
-        agent = stack.enter_context(_running_agent(folder))
-        clock.attach(midnight, keep_waiting=lambda: agent.poll() is None)
+    viewer = Viewer(config, site.series, midnight, end)
+    with closing(BrokerSession(Connector(config.broker))) as subscriber:
+        _subscribe_to_forecasts(subscriber, config, viewer)
         with Live(console=screen, auto_refresh=False, transient=True) as live:
-            for moment in play(config.site, series, midnight, end, config.average_seconds, devices, clock):
+            for moment in site.play(end):
                 if moment == midnight + PUSH_HOUR * HOUR:
-                    with closing(RemoteSite(agent_config, TIMEOUT_SECONDS)) as remote:
+                    with closing(RemoteSite(config, TIMEOUT_SECONDS)) as remote:
                         detail = push_model(remote)
                     screen.print(f"The agent checked the signature and accepted it: {detail}.\n", soft_wrap=True)
                 if moment % config.step_seconds == 0:
@@ -171,8 +158,12 @@ def _play_day(
     return viewer
 
 
-def _has_weather_after(series: Series, time: int) -> bool:
-    return not np.isnan(series.between(time, time + DAY)[FORECAST_GHI]).all()
+def _stay(site: DemoSite) -> None:
+    print(f"\nThe agent goes on into the next day. See its page at {site.url}")
+    for _ in site.play(min(site.time + STAY_HOUR * HOUR, int(site.series.end[-1]))):
+        pass
+    with suppress(EOFError, KeyboardInterrupt):
+        input("Its clock now stands still. Press Enter to end the demo. ")
 
 
 def _show_coming_days(config: Config, model: Model, series: Series, viewer: Viewer) -> None:
@@ -180,7 +171,7 @@ def _show_coming_days(config: Config, model: Model, series: Series, viewer: View
     site = config.site
     issued, days = viewer.evening_forecast
     tomorrow = site.local_midnight(issued, days_later=1)
-    if not _has_weather_after(series, tomorrow):
+    if not has_weather_after(series, tomorrow):
         return
     print("\n3. The agent also fetched a weather forecast, from a stand-in for Open-Meteo on this machine.")
     print("   This is what it said of each day, that evening:\n")
@@ -192,7 +183,7 @@ def _show_coming_days(config: Config, model: Model, series: Series, viewer: View
     local_kwh = Forecaster(site, model, series, no_weather).issue(issued, config.step_seconds, MINUTE).tomorrow_kwh
     rows = series.between(tomorrow, site.local_midnight(issued, days_later=2))
     true_kwh = np.nansum(rows["power_w"] * (rows.end - rows.start)) / HOUR / 1000
-    said, local, true = map(chart.format_energy, (days[1].kwh, local_kwh, true_kwh))
+    said, local, true = map(format_energy, (days[1].kwh, local_kwh, true_kwh))
     print(f"\nFor tomorrow it said {said}, and {true} came. Without the weather forecast it would have said {local}.")
 
 
@@ -205,18 +196,3 @@ def _subscribe_to_forecasts(session: BrokerSession, config: Config, viewer: View
     session.publish(Message(echo_topic, b"ready", retain=True))
     if not session.connection.wait_until(lambda: echo_topic in session.latest, TIMEOUT_SECONDS):
         raise SunaheadError("the demo's broker did not take the subscription")
-
-
-@contextmanager
-def _running_agent(folder: Path) -> Iterator[subprocess.Popen[bytes]]:
-    """Run an agent on the simulated clock. Its log is added to any SunaheadError that is raised meanwhile."""
-    command = [sys.executable, "-m", "sunahead", "run", "--config", str(folder / "agent.toml")]
-    command += ["--simulated-clock", str(folder / "clock")]
-    log_path = folder / "agent.log"
-    with log_path.open("w") as log, subprocess.Popen(command, stderr=log) as agent:
-        try:
-            yield agent
-        except SunaheadError as error:
-            raise SunaheadError(f"{error}. Its log:\n{log_path.read_text()}") from None
-        finally:
-            agent.terminate()

@@ -57,6 +57,7 @@ def _demo(program: Program) -> None:
     parser = _history_command(program, "demo", "see the whole loop, on a generated site or your own", required=False)
     seed_help = "for the generated weather and the training"
     parser.add_argument("--seed", type=integer(0), default=0, metavar="N", help=seed_help)
+    parser.add_argument("--stay", action="store_true", help="on a terminal, keep the agent's page up until Enter")
 
 
 def _import(program: Program) -> None:

@@ -19,6 +19,12 @@ def silent(items: Sequence[T], label: str) -> Iterable[T]:
     return items
 
 
+def named_bars(items: Sequence[T], label: str) -> Iterable[T]:
+    """Bars, each after a line that stays, and that is printed without a terminal too."""
+    print(f"   {label} ...", flush=True)
+    return bars(items, label)
+
+
 def bars(items: Sequence[T], label: str) -> Iterable[T]:
     console = Console(stderr=True)
     return track(items, f"{label:<22}", console=console, transient=True, disable=not console.is_terminal)

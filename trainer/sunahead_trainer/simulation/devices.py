@@ -97,6 +97,8 @@ class SimulatedDevices:
             _toml_section("[consumers]", {"home_assistant": False}),
             _toml_section("[mqtt]", mqtt),
         ]
+        if config.web:
+            sections.append(_toml_section("[web]", {"listen": config.web.listen}))
         if weather_url:
             sections.append(_toml_section("[weather]", {"url": weather_url}))
         devices = (("logger", self._logger, "json", LOGGER_KEYS), ("station", self._station, "keyvalue", STATION_KEYS))

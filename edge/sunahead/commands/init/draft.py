@@ -22,6 +22,7 @@ COMMENTS = {
     ("[[array]]", "azimuth_deg"): "0 north, 90 east, 180 south, 270 west",
     ("[[array]]", "capacity_w"): "the modules' rating",
     ("[weather]", "provider"): "is sent the position; free for non-commercial use",
+    ("[web]", "listen"): "the page has no login; see docs/web.md before you open it to a network",
 }
 _NUMBER = r"(?P<number>[-+]?\d{1,15}(?:[.,]\d+)?)\s*"
 _POWER_UNITS = {name.lower(): UNITS[name] for name in ("W", "kW", "MW")}
@@ -51,6 +52,7 @@ def config_text(answers: Answers, path: Path) -> str:
         ("[site]", site),
         *(("[[array]]", table) for table in _array_tables(answers)),
         ("[weather]", _weather_table(answers["weather"]) if "weather" in answers else {}),
+        ("[web]", {"listen": answers.get("web")}),
         ("[storage]", {"directory": paths.get("storage", default_storage)}),
         ("[model]", {"path": paths.get("model")}),
         ("[mqtt]", broker),

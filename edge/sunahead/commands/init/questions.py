@@ -17,6 +17,7 @@ from sunahead.protocols.modbus.profiled import profile_names
 from sunahead.protocols.modbus.unit import TCP_SCHEME, UnitProtocol
 from sunahead.protocols.mqtt import MqttProtocol
 from sunahead.weather.settings import PROVIDERS
+from sunahead.web.settings import USUAL_LISTEN
 
 # Makes the config from a set of answers, and raises InputError if one is wrong.
 Verify = Callable[[Answers], Config]
@@ -41,6 +42,7 @@ MAX_CHOICES_IN_QUESTION = 12
 PROFILE_COLUMNS = 3
 WEATHER_OFFER = """A weather forecast makes tomorrow's forecast much better. The agent can fetch one from Open-Meteo,
 which is then sent the site's position. It is free for non-commercial use only: see https://open-meteo.com/en/terms"""
+WEB_OFFER = f"The agent can show its forecast on a page at http://{USUAL_LISTEN}/, which only this machine can reach."
 
 
 def interview(given: Answers, defaults: Answers, ports: Sequence[str], verify: Verify) -> Answers:
@@ -71,8 +73,10 @@ def interview(given: Answers, defaults: Answers, ports: Sequence[str], verify: V
         if array_keys(1)[0] not in answers:
             for array in _ask_arrays(dict(answers), verify):
                 answers |= array
-        if "weather" not in answers:
-            answers |= _ask_weather()
+        if "weather" not in answers and _is_wanted(WEATHER_OFFER, "Fetch it?"):
+            answers["weather"] = PROVIDERS[0]
+        if "web" not in answers and _is_wanted(WEB_OFFER, "Serve it?"):
+            answers["web"] = USUAL_LISTEN
     return answers
 
 
@@ -165,14 +169,12 @@ def _ask_arrays(answers: dict[str, str], verify: Verify) -> Iterator[Answers]:
         unassigned_w -= parse_watts(array[keys[-1]], "rating")
 
 
-def _ask_weather() -> Answers:
-    print(WEATHER_OFFER)
+def _is_wanted(offer: str, question: str) -> bool:
+    print(offer)
     while True:
-        answer = input("Fetch it? (yes, no) [no]: ").strip().lower()
-        if answer in ("y", "yes"):
-            return {"weather": PROVIDERS[0]}
-        if answer in ("", "n", "no"):
-            return {}
+        answer = input(f"{question} (yes, no) [no]: ").strip().lower()
+        if answer in ("y", "yes", "", "n", "no"):
+            return answer.startswith("y")
         print("  answer yes or no")
 
 

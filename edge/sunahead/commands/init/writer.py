@@ -53,6 +53,8 @@ def init(path: Path, given: Answers, force: bool) -> None:
     print("Next:")
     for command in ("check", "probe", "run") if config.devices else ("check", "run"):
         print(f"  sunahead {command} --config {shlex.quote(str(path))}")
+    if config.web:
+        print(f"While it runs, its page is at {config.web.url}")
 
 
 def _check_device_flags(given: Answers) -> None:

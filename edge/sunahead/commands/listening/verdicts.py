@@ -93,7 +93,8 @@ class DeviceProbe:
             return self._failed(f"its answer was not due yet{self._timing()}; {LISTEN_LONGER}")
         if received := self.source.recent_bytes:
             return self._failed(f"{excerpt_bytes(received)} came, but no reading; check the baud and protocol")
-        return self._failed("nothing came; check its power and cable, and whether it must be polled", seems_off=True)
+        causes = "or else check its power and cable, and whether it must be polled"
+        return self._failed(f"nothing came; for a slow logger, {LISTEN_LONGER}, {causes}", seems_off=True)
 
     def _timing(self) -> str:
         protocol = self.device.protocol

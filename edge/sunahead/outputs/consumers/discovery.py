@@ -4,6 +4,7 @@ import math
 import random
 from collections.abc import Collection, Sequence
 
+from sunahead.base.quantities import QUANTITIES
 from sunahead.base.series import Reading
 from sunahead.base.site import Site
 from sunahead.forecast.forecaster import Forecast
@@ -52,7 +53,7 @@ class DiscoveryPublisher:
 
     def update(self, monotonic: float, reading: Reading | None) -> None:
         values = reading.values if reading else {}
-        for name in home_assistant.QUANTITIES:
+        for name in QUANTITIES:
             if name in values:
                 self._values[name] = round(values[name], 2)
                 self._measured_at[name] = monotonic

@@ -11,7 +11,11 @@ from sunahead.outputs.consumers.feed import QUARTER_HOUR, Feed, coming_periods, 
 
 def payload(site: Site, curve: PowerCurve, _days: Sequence[DayEnergy]) -> dict[str, dict[str, int]]:
     starts = utc_texts(curve.edges[:-1], "+00:00")
-    return {"pv_power_forecast": dict(zip(starts, whole_watts(site, curve), strict=True))}
+    power_w, p10_w, _ = whole_watts(site, curve)
+    return {
+        "pv_power_forecast": dict(zip(starts, power_w, strict=True)),
+        "pv_power_forecast_p10": dict(zip(starts, p10_w, strict=True)),
+    }
 
 
 FEEDS = (Feed("emhass", partial(coming_periods, QUARTER_HOUR), payload),)

@@ -11,9 +11,10 @@ from sunahead.outputs.consumers.feed import QUARTER_HOUR, Feed, coming_periods, 
 
 def payload(site: Site, curve: PowerCurve, _days: Sequence[DayEnergy]) -> list[dict[str, object]]:
     edges = utc_texts(curve.edges, "Z")
+    power_w, _, _ = whole_watts(site, curve)
     return [
         {"start": start, "end": end, "value": watts}
-        for start, end, watts in zip(edges[:-1], edges[1:], whole_watts(site, curve), strict=True)
+        for start, end, watts in zip(edges[:-1], edges[1:], power_w, strict=True)
     ]
 
 

@@ -47,7 +47,7 @@ def utc_texts(times: Ints, suffix: str) -> list[str]:
     return [text + suffix for text in np.datetime_as_string(times.astype("datetime64[s]")).tolist()]
 
 
-def whole_watts(site: Site, curve: PowerCurve) -> list[int]:
-    """Each period's mean power, rounded."""
-    watts: list[int] = np.minimum(np.round(curve.watts[0]), site.capacity_w).astype(np.int64).tolist()
+def whole_watts(site: Site, curve: PowerCurve) -> list[list[int]]:
+    """Each period's mean power, P10 and P90, rounded, as three lists."""
+    watts: list[list[int]] = np.minimum(np.round(curve.watts), site.capacity_w).astype(np.int64).tolist()
     return watts

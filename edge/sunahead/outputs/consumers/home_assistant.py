@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sunahead import __version__
+from sunahead.base.quantities import LABELS
 from sunahead.base.site import Site
 from sunahead.base.times import DAY, HOUR, MINUTE, iso
 from sunahead.forecast.days import MIN_DAYS
@@ -35,19 +36,20 @@ POWER = _sensor("power", "W")
 ENERGY = _sensor("energy", "kWh", 2)
 TIME = {"device_class": "timestamp"}
 MEASUREMENT = {"state_class": "measurement"}
+ANGLE = {"state_class": "measurement_angle"}  # whose mean of 359 and 1 degrees is not 180
 DIAGNOSTIC = {"entity_category": "diagnostic"}
 SCORE = {"unit_of_measurement": "%", **MEASUREMENT, **DIAGNOSTIC}
 
-QUANTITIES = {
-    "power_w": ("Power", POWER),
-    "ghi_wm2": ("Irradiance", _sensor("irradiance", "W/m²")),
-    "poa_wm2": ("Irradiance on the array", _sensor("irradiance", "W/m²")),
-    "temp_air_c": ("Air temperature", _sensor("temperature", "°C", 1)),
-    "temp_module_c": ("Module temperature", _sensor("temperature", "°C", 1)),
-    "humidity_pct": ("Humidity", _sensor("humidity", "%")),
-    "wind_speed_ms": ("Wind speed", _sensor("wind_speed", "m/s", 1)),
-    "wind_direction_deg": ("Wind direction", {"unit_of_measurement": "°", "suggested_display_precision": 0}),
-    "pressure_hpa": ("Pressure", _sensor("atmospheric_pressure", "hPa")),
+DEVICE_CLASSES = {
+    "power_w": "power",
+    "ghi_wm2": "irradiance",
+    "poa_wm2": "irradiance",
+    "temp_air_c": "temperature",
+    "temp_module_c": "temperature",
+    "humidity_pct": "humidity",
+    "wind_speed_ms": "wind_speed",
+    "wind_direction_deg": "wind_direction",
+    "pressure_hpa": "atmospheric_pressure",
 }
 POWER_AHEAD = {
     "power_production_next_15minutes": ("15 minutes", 15 * MINUTE),
@@ -131,10 +133,11 @@ def _entities(
     settings: ConsumerSettings, device_names: Sequence[str], quantities: Collection[str], days: int
 ) -> Iterator[tuple[str, str, Options]]:
     """Each entity's key, name and options."""
-    for day in solcast.DAY_NAMES[:days]:
+    for days_later, day in enumerate(solcast.DAY_NAMES[:days]):
         topic = settings.topics.of(solcast.FEEDS[day].topic)
         source = {"state_topic": topic, "json_attributes_topic": topic, "value_template": "{{ value_json.estimate }}"}
-        yield _day_key(day), f"Forecast for {day.replace('_', ' ')}", ENERGY | source
+        lifetime = _curve_lifetime(topic, days, days_later)
+        yield _day_key(day), f"Forecast for {day.replace('_', ' ')}", ENERGY | source | lifetime
     for key, (name, options) in SENSORS.items():
         yield key, name, options
     problem = {
@@ -146,12 +149,24 @@ def _entities(
     yield "problem", "Problem", problem
     for name in device_names:
         yield _device_key(name), f"Device {name}", DIAGNOSTIC
-    for key, (name, options) in QUANTITIES.items():
+    for key, label in LABELS.items():
         if key in quantities:
-            statistics = {} if key == "wind_direction_deg" else MEASUREMENT  # the mean of 359 and 1 degrees is not 180
-            yield key, name, options | statistics | {"state_topic": settings.topics.of(MEASURED)}
+            options = _sensor(DEVICE_CLASSES[key], label.unit, label.digits)
+            statistics = ANGLE if key == "wind_direction_deg" else MEASUREMENT
+            yield key, label.name, options | statistics | {"state_topic": settings.topics.of(MEASURED)}
     if "power_w" in quantities:
         yield "energy_measured_today", "Energy today", ENERGY | {"state_class": "total_increasing"}
+
+
+def _curve_lifetime(topic: str, days: int, days_later: int) -> Options:
+    """Keep a day's sensor available without the agent, until the forecast's last day is over.
+
+    They all go together, since Predbat would double the other days if today's went first. A template is looked at only
+    when a message comes, as when Home Assistant starts, so `expire_after` ends a sensor while it keeps running.
+    """
+    until = f"as_timestamp(value_json.detailedForecast[0].period_start) + {(days - days_later) * DAY}"
+    is_current = f"{{{{ 'online' if value and now().timestamp() < {until} else 'offline' }}}}"
+    return {"availability_topic": topic, "availability_template": is_current, "expire_after": days * DAY + HOUR}
 
 
 def state(site: Site, forecast: Forecast, curve: PowerCurve, status: Status) -> dict[str, Any]:
@@ -160,14 +175,12 @@ def state(site: Site, forecast: Forecast, curve: PowerCurve, status: Status) -> 
     local = datetime.fromtimestamp(now, site.timezone)
     hour_start = now - local.minute * MINUTE - local.second
     this_hour_w, next_hour_w = curve.resampled(hour_start + HOUR * np.arange(3, dtype=np.int64)).watts[0].tolist()
-    step_seconds = int(forecast.end[0] - forecast.start[0])
-    measured_kwh = float(np.nansum(forecast.measured_w)) * step_seconds / HOUR / 1000
     power_w, p10_w, p90_w = curve.at(now).tolist()
     return {
         "energy_production_today_remaining": round(forecast.today_remaining_kwh, 3),
         "energy_current_hour": round(this_hour_w / 1000, 3),
         "energy_next_hour": round(next_hour_w / 1000, 3),
-        "energy_measured_today": round(measured_kwh, 3),
+        "energy_measured_today": round(forecast.measured_kwh, 3),
         "power_production_now": round(power_w),
         "power_production_now_p10": round(p10_w),
         "power_production_now_p90": round(p90_w),

@@ -78,6 +78,12 @@ class ConsumerPublisher:
             self._last_check = check
             self._publish_feeds(forecast, curve)
 
+    def current_payload(self, feed: Feed, forecast: Forecast) -> object:
+        """What a feed's topic holds, or would hold if its consumer were enabled."""
+        sent = self._sent_curves.get(feed.topic)
+        curve = sent or feed.periods(self._site, PowerCurve.of(forecast), forecast.issued)
+        return feed.payload(self._site, curve, forecast.days)
+
     def _receive(self, message: Message) -> None:
         """Called in paho's thread."""
         self._has_payload[message.topic] = bool(message.payload)

@@ -1,0 +1,1 @@
+"""The page, as pure functions from a snapshot to HTML and SVG."""
