@@ -13,7 +13,7 @@ PATTERNS = {CONF_SITE: r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", CONF_PREFIX: r"[^$/+#]
 MAX_LENGTH = 200
 
 
-class SunaheadConfigFlow(ConfigFlow, domain=DOMAIN):
+class SunaheadConfigFlow(ConfigFlow, domain=DOMAIN):  # type: ignore[call-arg]
     """One entry for each site. The agent need not be running."""
 
     VERSION = 1

@@ -4,6 +4,7 @@
 """
 
 import logging
+from contextlib import nullcontext
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
@@ -264,6 +265,13 @@ class Agent:
         forecast = self._issue(now)
         self._published_period = period
         self._has_published = True
+        with self._web.publishing if self._web else nullcontext():
+            self._publish_forecast(forecast)
+
+    def _publish_forecast(self, forecast: Forecast) -> None:
+        """Publish it, and all that goes out with it."""
+        config = self._config
+        now = forecast.issued
         forecast_json = self._publish("forecast", payloads.forecast(config.site, forecast, config.issue_every_seconds))
         if radiation_model := self._models.radiation:
             estimates = estimate_radiation(config.site, radiation_model, self._store, now)

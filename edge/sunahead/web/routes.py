@@ -1,6 +1,7 @@
 """The response for each path. No path names a file."""
 
 import logging
+import threading
 
 from sunahead.base.fault_log import FaultLog
 from sunahead.outputs.consumers import emhass, evcc
@@ -18,15 +19,20 @@ FAILED = HttpResponse.error("500 Internal Server Error", "the page could not be 
 
 
 class Routes:
-    """The loop replaces `snapshot`, and the server's thread calls `get`. The page is drawn only if it is asked for."""
+    """The loop replaces `snapshot`, and the server's thread calls `get`. The page is drawn only if it is asked for.
+
+    The loop holds `publishing` from its first message to the new snapshot, so that no route lags behind its topic.
+    """
 
     def __init__(self) -> None:
         self.snapshot: Snapshot | None = None
+        self.publishing = threading.Lock()
         self._drawn: Snapshot | None = None
         self._page = STARTING
 
     def get(self, path: str) -> HttpResponse:
-        snapshot = self.snapshot
+        with self.publishing:
+            snapshot = self.snapshot
         if path != "/" and path not in TOPICS:
             return NOT_FOUND
         if snapshot is None:

@@ -40,7 +40,9 @@ class WebTask:
         self._archive = ForecastArchive(site, directory)
         self._routes = Routes()
         self._server: WebServer | None = None
+        self.publishing = self._routes.publishing
         self.forget_past_days()
+        self.listen()
 
     def forget_past_days(self) -> None:
         """The stored readings have changed."""

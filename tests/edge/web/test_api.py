@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -16,7 +17,7 @@ from sunahead.base.times import DAY, HOUR, from_iso
 from sunahead.web.routes import Routes
 from sunahead_trainer.simulation.broker import HOST
 from support.consumers import ObservedAgent, emhass_recipe, schema
-from support.needs import eventually
+from support.needs import TIMEOUT_SECONDS, eventually
 from support.sites import configured
 from support.web import ServingAgent
 
@@ -44,6 +45,24 @@ def test_each_route_has_what_its_topic_holds_even_without_the_broker(site, broke
     site.run(2)
     assert json.loads(site.request("/api/forecast").body)["issued_at"] == "2026-06-10T13:00:00Z"
     assert b"The broker has a problem" in site.request().body
+
+
+def test_a_route_never_lags_behind_its_topic(site, monkeypatch):
+    """The client asks when the forecast is out, and the loop goes on only when the request has come."""
+    routes, publish, asked = site.agent._web._routes, site.agent._consumers.publish, threading.Event()
+    monkeypatch.setattr(site.agent._web._server, "_get", lambda path: asked.set() or routes.get(path))
+    with ThreadPoolExecutor() as client:
+        answers = []
+
+        def ask_and_publish(*arguments):
+            answers.append(client.submit(site.request, "/api/forecast"))
+            assert asked.wait(TIMEOUT_SECONDS)
+            publish(*arguments)
+
+        monkeypatch.setattr(site.agent._consumers, "publish", ask_and_publish)
+        site.clock.true_time += HOUR
+        site.agent.step()
+    assert json.loads(answers[0].result().body)["issued_at"] == "2026-06-10T13:00:00Z"
 
 
 def test_a_consumer_that_is_off_the_broker_still_has_its_route(tmp_path, broker):
