@@ -7,6 +7,8 @@ M_MMAP_THRESHOLD = -3
 M_ARENA_MAX = -8
 LARGE_BLOCK_BYTES = 64 * 1024
 
+_libc = ctypes.CDLL(None)
+
 
 def return_freed_memory() -> None:
     """Map each large block by itself, and let all threads share one heap. Only glibc needs this.
@@ -14,6 +16,12 @@ def return_freed_memory() -> None:
     By default, once it has freed a large block, it takes the next ones from a heap of the thread's own. One small
     block behind them then keeps that heap at its greatest size for good.
     """
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+    if mallopt := getattr(_libc, "mallopt", None):
         mallopt(M_MMAP_THRESHOLD, LARGE_BLOCK_BYTES)
         mallopt(M_ARENA_MAX, 1)
+
+
+def trim_heap() -> None:
+    """Give back the free pages in the middle of the heap too."""
+    if malloc_trim := getattr(_libc, "malloc_trim", None):
+        malloc_trim(0)

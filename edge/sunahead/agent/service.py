@@ -3,10 +3,12 @@
 import faulthandler
 import logging
 import signal
+import time
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
+from sunahead.agent.allocator import trim_heap
 from sunahead.agent.loop import Agent, availability, fixed_settings
 from sunahead.agent.systemd import SystemdNotifier
 from sunahead.base.clock import Clock, SimulatedClock, SystemClock
@@ -21,6 +23,7 @@ from sunahead.updates.model_store import ModelStore
 log = logging.getLogger(__name__)
 
 SIMULATED_LOGIN_SECONDS = 10
+MIN_HEAVY_STEP_SECONDS = 0.01  # of processor time
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,10 @@ class Service:
         while agent.wait(self._systemd.ping_seconds) and not self._should_stop:
             if self._should_reload and not self._reload(agent):
                 return
+            began = time.thread_time()
             agent.step()
+            if time.thread_time() - began >= MIN_HEAVY_STEP_SECONDS:
+                trim_heap()
             if not connection.is_alive():
                 raise SunaheadError("the MQTT thread is dead or stuck; stopping, so that the service is started again")
             self._systemd.ping()
