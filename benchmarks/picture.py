@@ -51,10 +51,18 @@ def agent_at(time: int, played_days: float, days: int = 2, is_dead: bool = False
         yield site
 
 
-def photograph(browser: Browser, url: str, path: Path, width: int, theme: str = "light") -> None:
-    with browser.new_page(viewport={"width": width, "height": 800}, color_scheme=theme) as page:
+def photograph(browser: Browser, url: str, path: Path, width: int, theme: str, height: int | None = None) -> None:
+    """The whole page, or its top."""
+    with browser.new_page(viewport={"width": width, "height": height or 800}, color_scheme=theme) as page:
         page.goto(url)
-        page.screenshot(path=path, full_page=True)
+        page.screenshot(path=path, full_page=not height)
+
+
+def photograph_icon(browser: Browser, path: Path) -> None:
+    """The page's icon, at the size in which Home Assistant wants an integration's."""
+    with browser.new_page(viewport={"width": 256, "height": 256}) as page:
+        page.goto((ROOT / "edge/sunahead/web/page/icon.svg").as_uri())
+        page.screenshot(path=path, omit_background=True)
 
 
 def photograph_scenes(browser: Browser, out: Path) -> None:
@@ -88,8 +96,9 @@ def main() -> None:
         if options.scenes:
             photograph_scenes(browser, options.scenes)
         else:
-            with agent_at(NOON, played_days=8) as site:
-                photograph(browser, site.url, ROOT / "docs" / "page.png", width=1100)
+            with agent_at(NOON, played_days=1) as site:
+                photograph(browser, site.url, ROOT / "docs" / "page.png", 1200, "light", height=560)
+            photograph_icon(browser, ROOT / "custom_components/sunahead/brand/icon.png")
 
 
 if __name__ == "__main__":
