@@ -60,6 +60,17 @@ def test_a_day_is_held_against_the_evening_before_also_after_a_restart(tmp_path,
     assert "Over one day, the forecast was off by" in html
 
 
+def test_todays_figures_add_up_after_a_start_in_daylight(tmp_path, broker):
+    with closing(ServingAgent(tmp_path, broker.port, EVENING - 10 * HOUR)) as site:
+        site.run(2)
+        tiles = re.search("Measured today.*?</section>", site.request().body.decode())[0]
+    measured, assumed, to_come, today = (
+        float(n) / (1 if k else 1000) for n, k in re.findall(r"([\d.]+) (k?)Wh", tiles)[:4]
+    )
+    assert "assumed for gaps" in tiles
+    assert measured + assumed + to_come == pytest.approx(today, abs=0.2)
+
+
 @pytest.mark.parametrize(("lost_hours", "is_whole"), [(0, True), (4, False)])
 def test_a_day_with_a_gap_is_measured_in_part(series, lost_hours, is_whole):
     midnight = SITE.local_midnight(EVENING)

@@ -89,7 +89,7 @@ class DayChart:
             ("assumed", "Not measured, so assumed", slots.assumed_w),
             ("earlier", self._earlier_name, slots.earlier_w),
             ("forecast", "Forecast", slots.power_w),
-            ("band", "Likely range, P10 to P90", slots.p90_w),
+            ("band", "Likely range, 8 times in 10", slots.p90_w),
         )
         return legend({class_name: name for class_name, name, watts in curves if (watts > 0).any()})
 

@@ -27,7 +27,7 @@ def day_rows(snapshot: Snapshot) -> Markup:
 
 def _card(snapshot: Snapshot, days_later: int, chart: DayChart, is_small: bool) -> Markup:
     energy = snapshot.forecast.days[days_later]
-    name, date_text = f"{energy.day:%A}", f"{energy.day:%-d %b}"
+    name, date_text = f"{energy.day:%A}", f"{energy.day:%-d %b}" if is_small else f"{energy.day:%-d %B}"
     if days_later < len(DAY_NAMES):
         name, date_text = DAY_NAMES[days_later], f"{energy.day:%A %-d %B}"
     if chart.day_seconds != DAY:

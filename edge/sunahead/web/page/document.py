@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from sunahead import __version__
 from sunahead.web.page import health
-from sunahead.web.page.alerts import alert_card
+from sunahead.web.page.alerts import alert_cards
 from sunahead.web.page.days import day_rows
 from sunahead.web.page.markup import Markup, tag
 from sunahead.web.page.tiles import tiles
@@ -49,7 +49,7 @@ def _main(snapshot: Snapshot) -> Markup:
     return tag(
         "main",
         _header(snapshot),
-        *map(alert_card, snapshot.status.alerts),
+        *alert_cards(snapshot.status.alerts),
         tiles(snapshot),
         day_rows(snapshot),
         tag("div.row", week_card(snapshot), health.accuracy_card(snapshot)),
@@ -61,7 +61,7 @@ def _main(snapshot: Snapshot) -> Markup:
 def _header(snapshot: Snapshot) -> Markup:
     issued = f"{snapshot.local(snapshot.forecast.issued):%a %-d %b, %H:%M %Z}"
     if not snapshot.status.clock.trusted:
-        issued += ", by a clock that is not synchronized"
+        issued += ". The clock is not synchronized; if it is wrong, turn on NTP."
     count = len(snapshot.status.alerts)
     state = tag("span.pill.bad", f"{count} alert{'s' * (count > 1)}") if count else tag("span.pill", "No alerts")
     return tag("header", ICON, tag("div", tag("h1", snapshot.site.id), tag("p.note", issued)), state)

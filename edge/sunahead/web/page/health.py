@@ -13,8 +13,8 @@ from sunahead.web.snapshot import Snapshot
 DEVICE_STATES = {"ok": "working", "no_port": "unreachable"}
 WEATHER_USES = {
     "used": "The forecast uses it.",
-    "stale": "It is too old to use, so tomorrow is taken for a usual day.",
-    "absent": "There is none, so tomorrow is taken for a usual day.",
+    "stale": "It is too old to use, so tomorrow is forecast as an average day.",
+    "absent": "There is none, so tomorrow is forecast as an average day.",
     "not_trained": "This paper's model takes no weather forecast.",
 }
 ORIGINS = {"pushed": "a push", "config": "[model] path", "built-in": "Sunahead itself"}
@@ -51,8 +51,9 @@ def accuracy_card(snapshot: Snapshot) -> Markup:
         return tag("section.card", title, tag("p.note", "It is scored each night, from the first day with readings."))
     headings = tag("tr", *(tag("th", name) for name in ("Ahead", "Error", "Bias", "Skill", "In range")))
     meaning = (
-        "Error (RMSE) and bias are shares of the capacity. Skill is how much smaller the error is than if the sky "
-        "were taken to stay as it is. About 80 % should fall in the likely range."
+        f"Error (RMSE) and bias are shares of the full {format_power(snapshot.site.capacity_w)}, not of the output. "
+        "Skill is how much smaller the error is than if the sky were taken to stay as it is. "
+        "About 80 % should fall in the likely range."
     )
     period = tag("p.note", f"In the daylight of the last {accuracy.days} days.")
     return tag("section.card", title, period, tag("table", headings, *rows), tag("p.note", meaning))
@@ -68,7 +69,7 @@ def model_card(snapshot: Snapshot) -> Markup:
         facts["Trained up to"] = _trained_until(snapshot)
     if probation := model.probation:
         facts["On probation"] = f"{probation.daylight_hours:.0f} of {probation.needed_hours} hours of daylight"
-    facts["Learning"] = LEARNING_STATES.get(learning.state or "", f"from {_counted(learning.days, 'day')}")
+    facts["Learning"] = LEARNING_STATES.get(learning.state or "", f"{_counted(learning.days, 'day')} so far")
     facts["Sensors in use"] = _sensor_names(snapshot.forecast.basis.sensors_used) or "none"
     facts["Without"] = _sensor_names(snapshot.forecast.basis.sensors_missing)
     return tag("section.card", tag("h2", "Model"), _facts(facts))

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from sunahead.base.times import HOUR
 from sunahead.base.units import format_energy, format_power
 from sunahead.web.page.markup import Markup, tag
 from sunahead.web.page.plot import likely
 from sunahead.web.snapshot import Snapshot
 
 NO_FIGURE = "\N{EN DASH}"
+MIN_GAP_SHARE = 0.005  # of the day's energy
 
 
 def tiles(snapshot: Snapshot) -> Markup:
@@ -44,4 +46,7 @@ def _measured_tile(snapshot: Snapshot) -> Markup:
             "Measured today", NO_FIGURE, f"next value at {next_end:%H:%M}" if snapshot.status.devices else None
         )
     until = snapshot.local(int(forecast.earlier_start[measured[-1]]) + forecast.step_seconds)
-    return _tile("Measured today", format_energy(forecast.measured_kwh), f"up to {until:%H:%M}")
+    assumed_kwh = float(forecast.earlier_w.sum()) * forecast.step_seconds / HOUR / 1000 - forecast.measured_kwh
+    has_gaps = assumed_kwh > MIN_GAP_SHARE * forecast.today_kwh
+    note = f"and {format_energy(assumed_kwh)} assumed for gaps" if has_gaps else f"up to {until:%H:%M}"
+    return _tile("Measured today", format_energy(forecast.measured_kwh), note)
