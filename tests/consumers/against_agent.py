@@ -127,7 +127,7 @@ def test_past_hours_keep_what_was_forecast(tmp_path, broker, subscriber, home):
     now = floor(time.time(), ROW_SECONDS)
     series = generate(SITE, now - 5 * DAY, 6, row_seconds=ROW_SECONDS)
     with closing(ServingAgent(tmp_path, broker.port, now - DAY, series)) as site:
-        site.wait_until_online()
+        eventually(lambda: dashboard_wh(home))  # Home Assistant takes a moment to subscribe
         site.play(now)
         eventually(lambda: subscriber.latest("forecast")["issued_at"] == iso(now))
     slots = [
