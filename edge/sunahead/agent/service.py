@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from sunahead.agent.allocator import trim_heap
+from sunahead.agent.allocator import HeapTrimmer
 from sunahead.agent.loop import Agent, availability, fixed_settings
 from sunahead.agent.systemd import SystemdNotifier
 from sunahead.base.clock import Clock, SimulatedClock, SystemClock
@@ -23,7 +23,6 @@ from sunahead.updates.model_store import ModelStore
 log = logging.getLogger(__name__)
 
 SIMULATED_LOGIN_SECONDS = 10
-MIN_HEAVY_STEP_SECONDS = 0.01  # of processor time
 
 
 @dataclass(frozen=True)
@@ -75,6 +74,7 @@ class Service:
         self._setup = Setup.read(config_path)
         self._clock: Clock = SimulatedClock(simulator) if simulator else SystemClock()
         self._systemd = SystemdNotifier()
+        self._heap = HeapTrimmer(self._clock.monotonic())
 
     def run(self) -> None:
         faulthandler.enable()  # the watchdog's SIGABRT then shows where the agent was stuck
@@ -102,8 +102,7 @@ class Service:
                 return
             began = time.thread_time()
             agent.step()
-            if time.thread_time() - began >= MIN_HEAVY_STEP_SECONDS:
-                trim_heap()
+            self._heap.after_step(time.thread_time() - began, self._clock.monotonic())
             if not connection.is_alive():
                 raise SunaheadError("the MQTT thread is dead or stuck; stopping, so that the service is started again")
             self._systemd.ping()

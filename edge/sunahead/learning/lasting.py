@@ -1,7 +1,8 @@
 """The faults that are proven and that no reading has ended yet, however long ago they began.
 
-They are worked out from the stored readings, so a restart changes nothing. The recent readings usually decide. Where
-they do not, earlier days are read one at a time, and each only once. A long search goes on in the next call.
+They are worked out from the stored readings, so a restart loses none. The recent readings usually decide. Where they
+do not, earlier days are read one at a time, and each only once. A long search goes on in the next call, so after a
+start its alert may come a few forecasts late.
 """
 
 from weakref import WeakKeyDictionary

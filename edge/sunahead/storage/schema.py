@@ -10,7 +10,7 @@ from sunahead.base.times import DAY
 
 FILE_NAME = "sunahead.db"
 PAGE_BYTES = 1024  # each commit rewrites whole pages, and SD cards wear
-MAX_TIME = 2**35
+MAX_STORED_SECONDS = 2**35  # wide, since a row of any wrong clock is kept
 
 # Step n takes a database from schema version n to n + 1. A step that has been released is never edited.
 MIGRATIONS = (
@@ -65,9 +65,9 @@ def is_sound(row: Sequence[Any]) -> bool:
             math.isfinite(sum(filter(None, row)))
             and sent in (0, 1)
             and night_zero in (0, 1)
-            and (boot is None or (type(boot) is int and abs(clock_offset) < MAX_TIME))
+            and (boot is None or (type(boot) is int and abs(clock_offset) < MAX_STORED_SECONDS))
             and type(start) is type(end) is int
-            and abs(start) < MAX_TIME
+            and abs(start) < MAX_STORED_SECONDS
             and 0 < end - start <= DAY
         )
     except TypeError:  # text, or a NULL where there must be a number

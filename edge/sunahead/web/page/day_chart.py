@@ -19,14 +19,14 @@ MAX_HOUR_LABELS, MAX_SMALL_HOUR_LABELS = 7, 4
 class SlotValues:
     """The slots from the start of today. Each curve is in watts, with NaN where it has no value.
 
-    Of the slots that are over, `earlier_w` is the archived forecast, and `assumed_w` what stands in for a gap.
+    Of the slots that are over, `archived_w` is the archived forecast, and `assumed_w` what stands in for a gap.
     """
 
     start: Ints
     end: Ints
     measured_w: Floats
     assumed_w: Floats
-    earlier_w: Floats
+    archived_w: Floats
     power_w: Floats
     p10_w: Floats
     p90_w: Floats
@@ -39,13 +39,13 @@ class SlotValues:
         coming = np.full(len(forecast.start), np.nan)
         measured_w = np.append(forecast.measured_w, coming)
         assumed_w = np.append(np.where(np.isnan(forecast.measured_w), forecast.earlier_w, np.nan), coming)
-        earlier_w = np.append(_archived_w(snapshot), coming)
+        archived_w = np.append(_archived_w(snapshot), coming)
         coming_w = (np.append(past, watts) for watts in (forecast.power_w, forecast.p10_w, forecast.p90_w))
-        return cls(start, start + forecast.step_seconds, measured_w, assumed_w, earlier_w, *coming_w)
+        return cls(start, start + forecast.step_seconds, measured_w, assumed_w, archived_w, *coming_w)
 
     @property
     def highest_w(self) -> Floats:
-        return np.asarray(np.nan_to_num([self.measured_w, self.assumed_w, self.earlier_w, self.p90_w]).max(axis=0))
+        return np.asarray(np.nan_to_num([self.measured_w, self.assumed_w, self.archived_w, self.p90_w]).max(axis=0))
 
     def between(self, after: int, until: int) -> "SlotValues":
         is_inside = (self.end > after) & (self.start < until)
@@ -73,7 +73,7 @@ class DayChart:
             tag("path.measured-area", d=self._area(slots.measured_w, ground_w)),
             tag("path.band", d=self._area(slots.p90_w, slots.p10_w)),
             tag("path.assumed", d=self._area(slots.assumed_w, ground_w)),
-            tag("path.earlier", d=self._line(slots.earlier_w)),
+            tag("path.earlier", d=self._line(slots.archived_w)),
             tag("path.measured", d=self._line(slots.measured_w)),
             tag("path.forecast", d=self._line(slots.power_w)),
             viewBox="0 0 100 100",
@@ -87,7 +87,7 @@ class DayChart:
         curves = (
             ("measured", "Measured", slots.measured_w),
             ("assumed", "Not measured, so assumed", slots.assumed_w),
-            ("earlier", self._earlier_name, slots.earlier_w),
+            ("earlier", self._earlier_name, slots.archived_w),
             ("forecast", "Forecast", slots.power_w),
             ("band", "Likely range, 8 times in 10", slots.p90_w),
         )
@@ -142,8 +142,8 @@ class DayChart:
         local = self._snapshot.local
         earlier_name = self._earlier_name
         rows = zip(*(values.tolist() for values in vars(self._slots).values()), strict=True)
-        for start, end, measured_w, assumed_w, earlier_w, power_w, p10_w, p90_w in rows:
-            named_w = {"Measured": measured_w, "Assumed": assumed_w, earlier_name: earlier_w, "Forecast": power_w}
+        for start, end, measured_w, assumed_w, archived_w, power_w, p10_w, p90_w in rows:
+            named_w = {"Measured": measured_w, "Assumed": assumed_w, earlier_name: archived_w, "Forecast": power_w}
             lines = [f"{name}: {format_power(watts)}" for name, watts in named_w.items() if not np.isnan(watts)]
             if band := likely(format_power(p10_w), format_power(p90_w)):
                 lines.append(band)
