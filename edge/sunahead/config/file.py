@@ -13,6 +13,7 @@ from sunahead.base.nesting import MAX_DEPTH, is_toml_too_deep
 from sunahead.base.site import Site
 from sunahead.base.times import HOUR, MINUTE, STEP_MINUTES
 from sunahead.config.arrays import read_arrays
+from sunahead.config.typing_slips import invisible_in, slip_at
 from sunahead.forecast.days import MAX_DAYS, MIN_DAYS
 from sunahead.mqtt.settings import BrokerSettings, SiteTopics
 from sunahead.outputs.consumers.catalogue import CONSUMERS, ON_BY_DEFAULT
@@ -90,7 +91,13 @@ class Config:
 
 
 def load_config(path: Path) -> Config:
-    return parse_config(read_text(path, MAX_BYTES, "a config"), path)
+    text = read_text(path, MAX_BYTES, "a config")
+    try:
+        return parse_config(text, path)
+    except InputError as error:
+        if hint := invisible_in(str(error)):
+            raise InputError(f"{error} ({hint})") from None
+        raise
 
 
 def parse_config(text: str, path: Path) -> Config:
@@ -139,7 +146,8 @@ def _read_toml(text: str, path: Path) -> CheckedMapping:
     try:
         root = CheckedMapping(tomllib.loads(text), str(path))
     except ValueError as error:
-        raise InputError(f"{path}: is not valid TOML: {error}; compare it with config.example.toml") from None
+        remedy = slip_at(text, str(error)) or "compare it with config.example.toml"
+        raise InputError(f"{path}: is not valid TOML: {error}; {remedy}") from None
     for section, keys in SECTIONS.items():
         if strays := [key for key in keys if key in root]:
             root.fail(f"{strays[0]} is outside its section; put it under [{section}]")

@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from sunahead.base.errors import InputError
 from sunahead.base.site import Array
 from sunahead.config import arrays
 from sunahead.config.file import SECTIONS, load_config
@@ -156,3 +157,27 @@ def test_a_wrong_config_gets_one_clear_line(tmp_path, sunahead, text, expected):
     assert message.startswith(f"sunahead: {path}: ")
     assert expected in message
     assert message.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("latitude = ", "latitude\xa0= ", "line 3, column 9); there is a no-break space (U+00A0)"),
+        ("latitude = ", "\xa0latitude = ", "no-break space"),
+        ("5000", "5\u202f000", "narrow no-break space"),
+        ("Europe/London", "Europe/London\xa0", "it holds a no-break space"),
+        ('"Europe/London"', "\u201cEurope/London\u201d", "left double quotation mark"),
+        ("-4.03", "\u22124.03", "minus sign"),
+        ("50.33", "50,33", "decimal point"),
+        ("5000", "5 kW", "without its unit"),
+        ('"Europe/London"', "Europe/London", "put text in quotes"),
+        ("latitude = ", "latitude: ", "key = value"),
+        ("[site]", "My roof\n[site]", "start a remark with #"),
+        ("[site]", "[model]\nlearn = False\n[site]", "in small letters"),
+        ("[site]", "[site]\n[site]", "each section once"),
+    ],
+)
+def test_a_slip_of_typing_or_pasting_is_named(tmp_path, old, new, expected):
+    (tmp_path / "c.toml").write_text(SITE_TOML.strip().replace(old, new))
+    with pytest.raises(InputError, match=re.escape(expected)):
+        load_config(tmp_path / "c.toml")
