@@ -14,6 +14,8 @@ class Dimension(StrEnum):
     SPEED = "speed"
     ANGLE = "angle"
     PRESSURE = "pressure"
+    DEPTH = "depth"
+    RAIN_RATE = "rain rate"
     OTHER = "other"
 
 
@@ -35,9 +37,15 @@ _ALL = (
     Unit("W", Dimension.POWER),
     Unit("kW", Dimension.POWER, 1e3),
     Unit("MW", Dimension.POWER, 1e6),
+    Unit("mW", Dimension.POWER, 1e-3),
     Unit("Wh", Dimension.ENERGY),
     Unit("kWh", Dimension.ENERGY, 1e3),
     Unit("MWh", Dimension.ENERGY, 1e6),
+    Unit("mWh", Dimension.ENERGY, 1e-3),
+    Unit("Wmin", Dimension.ENERGY, 1 / 60),
+    Unit("Ws", Dimension.ENERGY, 1 / 3600),
+    Unit("kJ", Dimension.ENERGY, 1e3 / 3600),
+    Unit("MJ", Dimension.ENERGY, 1e6 / 3600),
     Unit("W/m2", Dimension.IRRADIANCE),
     Unit("kW/m2", Dimension.IRRADIANCE, 1e3),
     Unit("Wh/m2", Dimension.IRRADIATION),
@@ -63,6 +71,12 @@ _ALL = (
     Unit("bar", Dimension.PRESSURE, 1000.0),
     Unit("inHg", Dimension.PRESSURE, 33.86389),
     Unit("mmHg", Dimension.PRESSURE, 1.333224),
+    Unit("cm", Dimension.DEPTH),
+    Unit("mm", Dimension.DEPTH, 0.1),
+    Unit("m", Dimension.DEPTH, 100.0),
+    Unit("inch", Dimension.DEPTH, 2.54),
+    Unit("mm/h", Dimension.RAIN_RATE),
+    Unit("inch/h", Dimension.RAIN_RATE, 25.4),
 )
 UNITS = {unit.name: unit for unit in _ALL}
 
