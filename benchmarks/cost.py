@@ -18,6 +18,7 @@ class Cost:
     wall_seconds: float
     cpu_seconds: float
     peak_mib: float
+    printed_lines: int
 
     def __str__(self) -> str:
         return f"{self.wall_seconds:.0f} s, {self.peak_mib:.0f} MiB"
@@ -33,6 +34,9 @@ def run_trainer(*arguments: object, expected_status: int = 0) -> Cost:
 
 if __name__ == "__main__":
     began = time.monotonic()
-    exit_status = subprocess.call([sys.executable, "-m", "sunahead_trainer", *sys.argv[1:]], stdout=subprocess.DEVNULL)
+    done = subprocess.run(
+        [sys.executable, "-m", "sunahead_trainer", *sys.argv[1:]], stdout=subprocess.PIPE, check=False
+    )
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    print(json.dumps([exit_status, time.monotonic() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024]))
+    figures = [time.monotonic() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024]
+    print(json.dumps([done.returncode, *figures, done.stdout.count(b"\n")]))

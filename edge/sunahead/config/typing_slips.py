@@ -21,9 +21,7 @@ def slip_at(text: str, parser_message: str) -> str | None:
     line = lines[int(place[1]) - 1] if place else lines[-1]
     column = int(place[2]) if place else 1
     if match := _LOOKALIKE.match(line, column - 1):
-        return (
-            f"there is {_described(match[0])}, as pasting leaves; type that line again"
-        )
+        return f"there is {_described(match[0])}, as pasting leaves; type that line again"
     if "overwrite" in parser_message or "twice" in parser_message:
         return "give each key and each section once"
     return next((advice for pattern, advice in _SLIPS.items() if re.fullmatch(pattern, line)), None)

@@ -1,10 +1,11 @@
 """Fixtures that run `import` on a file's contents."""
 
-from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
 from sunahead.base.times import DAY
+from sunahead.config.file import load_config
 from sunahead_trainer.history.load import import_files
 from sunahead_trainer.simulation.generated import generate
 from support.sites import SITE, SITE_TOML, START
@@ -12,21 +13,22 @@ from support.sites import SITE, SITE_TOML, START
 
 @pytest.fixture
 def run_import(trainer, tmp_path):
-    """Imports the contents. Returns the written history and what was printed, or only the message of a refusal."""
+    """Imports contents or paths. Returns the written history and what was printed, or only a refusal's message."""
 
     def call(*contents, flags="", status=0, config=SITE_TOML):
         (tmp_path / "site.toml").write_text(config)
         out = tmp_path / "out.csv"
         out.write_text("old")
-        paths = [tmp_path / f"{number}.csv" for number in range(len(contents))]
+        paths = [each if isinstance(each, Path) else tmp_path / f"{number}.csv" for number, each in enumerate(contents)]
         for path, content in zip(paths, contents, strict=True):
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
+            if content is not path:
+                path.write_bytes(content.encode() if isinstance(content, str) else content)
         flags = flags.split() if isinstance(flags, str) else flags
         text = trainer("import", *paths, "--config", tmp_path / "site.toml", "--out", out, *flags, status=status)
         if status:
             assert out.read_text() == "old"
             return text
-        return import_files([out], replace(SITE, capacity_w=6000)).series, text
+        return import_files([out], load_config(tmp_path / "site.toml").site).series, text
 
     return call
 

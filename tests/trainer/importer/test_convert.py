@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from sunahead.base.times import DAY, HOUR, iso
+from sunahead.base.times import HOUR, iso
 from support.exports import NOON, PLAIN, TIMES, WATTS, table, table_at_unix_times, times_every
 
 
@@ -40,13 +40,31 @@ def test_a_daily_counter_with_no_rows_at_night_keeps_its_energy(run_import, days
     assert "resets of the counter: 11" in text
 
 
-def test_energy_across_a_counters_gap_is_kept_and_put_in_daylight(run_import, days):
-    logged = (days.end < days.end[100]) | (days.end > days.end[200])
-    total = 5000 + np.cumsum(days["power_w"] / 2000)
-    series, text = run_import(table_at_unix_times("Time,Solar energy", days.end[logged], total[logged].round(4)))
-    assert kwh(series) == pytest.approx(kwh(days), abs=0.01)
-    assert not series["power_w"][series.start % DAY == 0].any()
-    assert "over 1 gaps" in text
+@pytest.mark.parametrize("header", ["Time,Solar energy", "last_changed,entity_id,state"])
+@pytest.mark.parametrize("fault", ["no rows", "no rows and no count", "stuck"])
+@pytest.mark.parametrize(("first", "last"), [(100, 200), (116, 122)])
+def test_a_counters_gap_in_daylight_stays_a_gap(run_import, days, header, fault, first, last):
+    in_gap = (np.arange(len(days)) >= first) & (np.arange(len(days)) <= last)
+    total = 5000 + np.cumsum(np.where(in_gap & (fault == "no rows and no count"), 0, days["power_w"] / 2000))
+    is_unread = in_gap & np.roll(in_gap, -1)
+    total[is_unread] = total[first - 1]
+    logged = ~is_unread | (fault == "stuck")
+    cells = [f"sensor.solar_energy,{kwh:.4f}" if "entity" in header else f"{kwh:.4f}" for kwh in total[logged]]
+    series, text = run_import(table_at_unix_times(header, days.end[logged], cells))
+    has_value = np.isfinite(series["power_w"])
+    rows = days.start.searchsorted(series.start[has_value])
+    assert not in_gap[rows].any()
+    assert len(rows) > len(days) - in_gap.sum() - 24  # a counter may have stuck at any time of the night
+    np.testing.assert_allclose(series["power_w"][has_value], days["power_w"][rows], atol=0.3)
+    assert "left 1 gaps in daylight empty" in text
+
+
+def test_a_coarse_counter_that_logs_only_its_changes_keeps_its_energy(run_import, days):
+    total = np.floor(np.cumsum(days["power_w"] / 2000) / 2) * 2
+    logged = np.diff(total, prepend=-1) > 0
+    cells = [f"sensor.solar_energy,{kwh:g} kWh" for kwh in total[logged]]
+    series, _ = run_import(table_at_unix_times("last_changed,entity_id,state", days.end[logged], cells))
+    assert kwh(series) == pytest.approx(total[-1], abs=0.01)
 
 
 def test_home_assistant_states_hold_until_they_change(run_import):

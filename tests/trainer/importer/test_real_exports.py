@@ -1,5 +1,6 @@
 """Real exports give their known readings, and clean histories give no warning."""
 
+import tomllib
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 from sunahead.base.errors import InputError
 from sunahead.base.site import Site
-from sunahead.base.times import HOUR, iso
+from sunahead.base.times import HOUR, from_iso, iso
 from sunahead.config.file import load_config
 from sunahead_trainer.history.load import import_files
 from sunahead_trainer.importer.options import ImportOptions
@@ -75,6 +76,34 @@ def test_a_weather_station():
 def test_daily_totals_are_refused(name):
     with pytest.raises(InputError, match="too coarse"):
         read(name)
+
+
+@pytest.mark.parametrize("number", range(21))
+def test_a_file_in_the_shape_of_a_real_one_gives_its_reading_or_refusal(run_import, number):
+    folder = measured_data("data/exports-2")
+    case = tomllib.loads((folder / "cases.toml").read_text())["case"][number]
+    config = '[site]\nid = "a"\n' + "".join(
+        f"{key} = {case[key]!r}\n" for key in ("latitude", "longitude", "timezone", "capacity_w")
+    )
+    result = run_import(
+        folder / case["file"], flags=case.get("flags", []), config=config, status=2 * ("refusal" in case)
+    )
+    if "refusal" in case:
+        assert case["refusal"] in result.lower().partition(case["file"])[2]
+        return
+    series, text = result
+    if "or_warning" in case and case["or_warning"] in text.partition("Warning: ")[2]:
+        return
+    assert "Warning" not in text
+    values = series[case["quantity"]]
+    assert np.nanmax(values) == pytest.approx(case["peak"], rel=0.01)
+    assert values[series.start == from_iso(case["peak_at"])].tolist() == [np.nanmax(values)]
+    if "kwh" in case:
+        assert np.nansum(values * (series.end - series.start)) / HOUR / 1000 == pytest.approx(case["kwh"], rel=0.02)
+    assert not set(case.get("absent", [])) & set(series.columns)
+    if "gap_at" in case:
+        gap = from_iso(case["gap_at"])
+        assert np.isnan(values[(series.start <= gap) & (gap < series.end)]).all()
 
 
 @pytest.mark.parametrize("name", ["las-vegas", "bangkok", "devon", "hebei", "denmark", "campo-grande"])

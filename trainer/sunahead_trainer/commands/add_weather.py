@@ -21,9 +21,9 @@ from sunahead.weather.retry import FetchError
 from sunahead.weather.settings import OPEN_METEO, check_url, credit_line, host_of
 from sunahead_trainer.history.append import HistoryFile
 from sunahead_trainer.history.previous_runs import FILLED_COLUMNS, PreviousRuns
-from sunahead_trainer.importer.convert.converter import aligned_times
 from sunahead_trainer.importer.options import ImportOptions
 from sunahead_trainer.importer.times.intervals import row_lengths, sorted_unique
+from sunahead_trainer.importer.times.timeline import aligned_times
 from sunahead_trainer.importer.times.zones import EARLIEST, LATEST
 from sunahead_trainer.runtime.progress import bars
 
@@ -73,7 +73,7 @@ def _read(path: Path, site: Site) -> tuple[HistoryFile, Ints, Ints]:
     times = np.array(history.times, dtype=np.float64)
     if ((times < EARLIEST) | (times >= LATEST)).any():
         raise InputError(f"{path}: a time is outside 1980 to 2099; remove rows logged while the clock was unset")
-    start, step = aligned_times(str(path), times, ImportOptions())
+    start, step = aligned_times(str(path), "time", times, ImportOptions())
     unique_start = sorted_unique(start)
     lengths = row_lengths(unique_start, step)[unique_start.searchsorted(start)]
     return history, start, start + lengths

@@ -63,8 +63,10 @@ def _demo(program: Program) -> None:
 def _import(program: Program) -> None:
     summary = "turn a portal's or a logger's exports into a history"
     parser = program.command("import", summary, "a.csv --config roof.toml --out history.csv")
-    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="CSV, text or xlsx, plain or gzipped")
+    files_help = "CSV, text or xlsx, plain or gzipped, or a folder or a zip of them"
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help=files_help)
     parser.add_argument("--out", type=Path, required=True, metavar="HISTORY", help="CSV; gzipped if it ends in .gz")
+    parser.add_argument("--report", type=Path, metavar="PAGE.html", help="also draw what was read, against the sun")
     add_reading_flags(parser)
 
 

@@ -1,5 +1,6 @@
 """Load daily temperatures and radiation, from a daily table or from a history."""
 
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -18,13 +19,14 @@ from sunahead.forecast.radiation import day_temperatures
 from sunahead.models.daily import TEMPERATURES
 from sunahead.solar import sun
 from sunahead_trainer.history.load import DEFAULT_OPTIONS, load_history
-from sunahead_trainer.history.native import lowercase_names, read_exact_columns
-from sunahead_trainer.importer.files.sheets import open_sheets
+from sunahead_trainer.history.native import exact_values, lowercase_names, parse_exact_columns
+from sunahead_trainer.importer.files.folders import list_files
+from sunahead_trainer.importer.files.sheets import read_sheets
 from sunahead_trainer.importer.options import ImportOptions
 from sunahead_trainer.importer.report import ImportReport
-from sunahead_trainer.importer.tables.reader import TableReader
-from sunahead_trainer.importer.tables.time_columns import TimeColumns
-from sunahead_trainer.importer.times.date_order import wall_times
+from sunahead_trainer.importer.tables.parser import table_form
+from sunahead_trainer.importer.tables.reader import RowReader
+from sunahead_trainer.importer.times.date_order import settle_date_order
 
 RADIATION = "radiation_mj_m2"
 DAILY_COLUMNS = (*TEMPERATURES, RADIATION)
@@ -76,19 +78,22 @@ def load_days(path: Path, site: Site, options: ImportOptions = DEFAULT_OPTIONS) 
 
 def _read_daily_table(path: Path, site: Site, options: ImportOptions, report: ImportReport) -> DailyTable | None:
     """Read a table with one row for each day. None if the file is not one."""
-    with open_sheets(path, options) as sheets:
-        if len(sheets) != 1:
+    with closing(read_sheets(list_files([path]), options)) as sheets:
+        sheet = next(sheets)
+        if sheet.is_optional:
             return None
-        reader = TableReader(sheets[0], report)
-        names = lowercase_names(reader.header)
+        reader = RowReader(sheet)
+        names = lowercase_names(reader.header.headings)
         if "date" not in names or "time" in names or not set(DAILY_COLUMNS) & set(names):
             return None
         for name in DAILY_COLUMNS:
             if name not in names:
                 raise InputError(f'{path}: no "{name}" column; start the file with date,{",".join(DAILY_COLUMNS)}')
-        date_column = TimeColumns((reader.header.headings[names.index("date")],))
-        table, columns = read_exact_columns(reader, date_column, DAILY_COLUMNS, site, options.decimal, report)
-    row_dates = (wall_times(table, options.date_order, report) // DAY * DAY).astype(np.int64)
+        reader.is_strict = True
+        table = parse_exact_columns(reader, table_form(reader, options, site.timezone), DAILY_COLUMNS, site)
+    columns = exact_values(table, DAILY_COLUMNS, options.decimal, report)
+    wall = table.timestamps.wall(settle_date_order(table, options.date_order, report))
+    row_dates = (wall // DAY * DAY).astype(np.int64)
     dates, rows, counts = np.unique(row_dates, return_index=True, return_counts=True)
     if (counts > 1).any():
         raise InputError(f"{path}: has {iso(dates[counts.argmax()])[:10]} more than once; keep one row for each day")

@@ -1,35 +1,36 @@
 """Load files as one history: read each, merge them by time, and check the result against the site."""
 
+import re
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from sunahead.base.errors import InputError, excerpt, nearest_word
-from sunahead.base.quantities import COLUMNS, physical_ranges
+from sunahead.base.quantities import COLUMNS, FORECAST_GHI, physical_ranges
 from sunahead.base.series import Series
 from sunahead.base.site import Site
 from sunahead.base.times import MINUTE, iso
-from sunahead_trainer.history.native import is_native, read_native
+from sunahead_trainer.history.gather import SheetGatherer
 from sunahead_trainer.history.strays import without_strays
 from sunahead_trainer.importer.convert import merge
 from sunahead_trainer.importer.convert.cleaning import without_impossible
 from sunahead_trainer.importer.convert.counters import MAX_CAPACITY_FACTOR
 from sunahead_trainer.importer.convert.sun_check import sun_warnings
 from sunahead_trainer.importer.convert.unit_inference import fits_capacity, typical_peak
-from sunahead_trainer.importer.errors import NoReadingsError
-from sunahead_trainer.importer.export import ImportedSheet, no_power_message, read_export, require_quantities
-from sunahead_trainer.importer.files.sheets import open_sheets
+from sunahead_trainer.importer.errors import NoReadingsError, NoRowsError
+from sunahead_trainer.importer.export import ImportedSheet, no_power_message, require_quantities
+from sunahead_trainer.importer.files.folders import list_files
 from sunahead_trainer.importer.options import TIME, ImportOptions
-from sunahead_trainer.importer.report import ImportReport, quoted_list
-from sunahead_trainer.importer.tables.reader import TableReader
+from sunahead_trainer.importer.report import ColumnSource, ImportReport, quoted_list, without_like_lines
 from sunahead_trainer.importer.times.intervals import IntervalValues
+from sunahead_trainer.runtime.progress import Progress, silent
 
 DEFAULT_OPTIONS = ImportOptions()
 ARRAY_QUANTITIES = ("power_w", "poa_wm2", "temp_module_c")
-DAYLIGHT_QUANTITIES = ("power_w", "ghi_wm2", "poa_wm2")
+DAYLIGHT_QUANTITIES = ("power_w", "ghi_wm2", "poa_wm2", FORECAST_GHI)
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class History:
     notes: tuple[str, ...]
     understood: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    sources: tuple[ColumnSource, ...] = ()
 
     def facts(self) -> dict[str, str]:
         """Labelled lines for an HTML report. It may be passed on, so the file is named without its folder."""
@@ -63,32 +65,51 @@ def load_history(
     path: Path, site: Site, options: ImportOptions = DEFAULT_OPTIONS, needed: Sequence[str] = ("power_w",)
 ) -> History:
     """Load a file for training or scoring. It is refused if it lacks a needed quantity, or its power is off scale."""
-    history = _load([path], site, options, needed)
+    history = _load([path], site, options, needed, silent, ignored=())
     series, notes = without_strays(history.series, int(time.time()))
     return replace(history, series=series, notes=history.notes + notes)
 
 
-def import_files(paths: Sequence[Path], site: Site, options: ImportOptions = DEFAULT_OPTIONS) -> History:
-    """Load files for `import`. Any quantity will do, and power that is off scale is kept, with a warning."""
-    return _load(paths, site, options, needed=())
+def import_files(
+    paths: Sequence[Path],
+    site: Site,
+    options: ImportOptions = DEFAULT_OPTIONS,
+    progress: Progress = silent,
+    ignored: Collection[Path] = (),
+) -> History:
+    """Load files for `import`. Any quantity will do, and power that is off scale is kept, with a warning.
+
+    The `ignored` files are not taken from folders.
+    """
+    return _load(paths, site, options, (), progress, ignored)
 
 
-def _load(paths: Sequence[Path], site: Site, options: ImportOptions, needed: Sequence[str]) -> History:
-    results = [result for path in dict.fromkeys(paths) for result in _read_file(path, site, options, needed)]
-    sheets = [sheet for sheet, _ in results]
+def _load(
+    paths: Sequence[Path],
+    site: Site,
+    options: ImportOptions,
+    needed: Sequence[str],
+    progress: Progress,
+    ignored: Collection[Path],
+) -> History:
+    gatherer = SheetGatherer(site, options, needed)
+    sheets = gatherer.read(list_files(paths, ignored), progress)
     name = ", ".join(map(str, paths[:3])) + (", ..." if len(paths) > 3 else "")
     _check_columns_found(name, sheets, options, needed)
-    report = ImportReport()
-    for sheet, sheet_report in results:
-        sheet_report.warnings += _check_against_sun(sheet, site)
-        report.extend(sheet_report, prefix=f"{sheet.name}: " if len(sheets) > 1 else "")
+    for sheet in sheets:
+        sheet.report.warnings += _check_against_sun(sheet, site)
+    report = ImportReport.of_sheets([(sheet.name, sheet.report) for sheet in sheets])
+    _tell_of_left_out(gatherer.left_out, sheets, report)
 
     # A weather station measures the weather better than an inverter does.
     stations_first = sorted(sheets, key=lambda sheet: "power_w" in sheet.quantities)
     quantities = {}
     for quantity in COLUMNS:
         ranked = sheets if quantity in ARRAY_QUANTITIES else stations_first
-        if by_file := {sheet.name: sheet.quantities[quantity] for sheet in ranked if quantity in sheet.quantities}:
+        # They are taken out of the sheets, so that their memory is free once they are joined.
+        if by_file := [
+            (sheet.name, sheet.quantities.pop(quantity)) for sheet in ranked if quantity in sheet.quantities
+        ]:
             joined = merge.join_files(quantity, by_file, options.repeats, report)
             limits = physical_ranges(site.capacity_w)[quantity]
             if quantity == "power_w":
@@ -101,35 +122,26 @@ def _load(paths: Sequence[Path], site: Site, options: ImportOptions, needed: Seq
             note += "; if it is here, give --column power_w=NAME"
         report.notes.append(note)
     series = merge.to_series(quantities, report)
-    return History(paths[0], series, _unique(report.notes), _unique(report.understood), _unique(report.warnings))
+    notes, understood, warnings = map(_unique, (report.notes, report.understood, report.warnings))
+    return History(paths[0], series, notes, understood, warnings, tuple(report.sources))
 
 
 def _unique(texts: Sequence[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(texts))
 
 
-def _read_file(
-    path: Path, site: Site, options: ImportOptions, needed: Sequence[str]
-) -> list[tuple[ImportedSheet, ImportReport]]:
-    """Each sheet that holds readings, with its report."""
-    results, errors = [], []
-    with open_sheets(path, options) as sheets:
-        for sheet in sheets:
-            report = ImportReport()
-            try:
-                reader = TableReader(sheet, report)
-                if is_native(reader.header, options):
-                    imported = read_native(reader, site, options, report, needed if len(sheets) == 1 else ())
-                else:
-                    imported = read_export(reader, site, options, report)
-                results.append((imported, report))
-            except NoReadingsError as error:
-                errors.append(error)
-    if not results:
-        raise InputError("\n".join(map(str, errors[:5])) or f"{path}: has no sheets")
-    _, first_report = results[0]
-    first_report.notes.extend(f"left out {error}" for error in errors)
-    return results
+def _tell_of_left_out(errors: Sequence[NoReadingsError], sheets: Sequence[ImportedSheet], report: ImportReport) -> None:
+    """A file that is left out is worth a warning. An empty one is not, nor is the cover sheet of a workbook."""
+    problems = [(str(error), isinstance(error, NoRowsError)) for error in errors]
+    problems += [(no_power_message(sheet.name, sheet.column_names), False) for sheet in sheets if not sheet.quantities]
+    notes: list[tuple[str, str]] = []
+    warnings: list[tuple[str, str]] = []
+    for problem, is_empty in problems:
+        name, _, cause = problem.partition(": ")
+        lines = notes if is_empty or ", sheet " in name else warnings
+        lines.append((f"left out {problem}", re.sub('".*"', "", cause)))
+    report.notes += without_like_lines(notes)
+    report.warnings += without_like_lines(warnings)
 
 
 def _check_columns_found(name: str, sheets: list[ImportedSheet], options: ImportOptions, needed: Sequence[str]) -> None:
@@ -145,8 +157,7 @@ def _check_columns_found(name: str, sheets: list[ImportedSheet], options: Import
                 f"There are: {quoted_list(column_names, limit=40)}; #3 means the third"
             )
     for sheet in sheets:
-        has_siblings = len(sheets) > 1 and ", sheet " in sheet.name
-        if not sheet.quantities and not has_siblings:
+        if not sheet.quantities and not sheet.is_optional:
             raise InputError(no_power_message(sheet.name, sheet.column_names))
     present = [quantity for sheet in sheets for quantity in sheet.quantities]
     require_quantities(name, needed, present, column_names)
@@ -156,12 +167,19 @@ def _check_columns_found(name: str, sheets: list[ImportedSheet], options: Import
 
 def _check_against_sun(sheet: ImportedSheet, site: Site) -> list[str]:
     """The warnings of the first quantity that has any. Sheets are checked apart, since each has its own clock."""
+    sound: list[str] = []
     for quantity in DAYLIGHT_QUANTITIES:
         if readings := sheet.quantities.get(quantity):
             limits = physical_ranges(max(site.capacity_w, typical_peak(readings.values)))[quantity]
             possible = without_impossible(quantity, readings.values, limits, ImportReport())  # reported after merging
             if warnings := sun_warnings(site, quantity, replace(readings, values=possible), sheet.zone):
-                return warnings
+                hint = (
+                    f". Flags would move {sound[0]} too, which fits; import the two from separate files"
+                    if sound
+                    else ""
+                )
+                return [warning + hint for warning in warnings]
+            sound.append(quantity)
     return []
 
 

@@ -1,5 +1,6 @@
-"""Read one sheet of an export, by running the importer's steps in order."""
+"""Read an export, by running the importer's steps in order."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -11,93 +12,99 @@ from sunahead_trainer.importer.cells.names import is_flow
 from sunahead_trainer.importer.convert.converter import ColumnConverter
 from sunahead_trainer.importer.convert.merge import add_columns
 from sunahead_trainer.importer.errors import NoReadingsError, too_few_rows_error
-from sunahead_trainer.importer.options import TIME, ImportOptions
-from sunahead_trainer.importer.recognition.quantities import candidates_for, has_imperial_unit, recognise
-from sunahead_trainer.importer.report import ImportReport, quoted, quoted_list
-from sunahead_trainer.importer.tables.columns import Column, find_long_layout, long_columns, wide_columns
-from sunahead_trainer.importer.tables.headings import match_headings
-from sunahead_trainer.importer.tables.reader import TableReader
-from sunahead_trainer.importer.tables.time_columns import find_time_columns
-from sunahead_trainer.importer.times.date_order import wall_times
+from sunahead_trainer.importer.options import ImportOptions
+from sunahead_trainer.importer.recognition.candidates import Candidates
+from sunahead_trainer.importer.recognition.quantities import has_imperial_unit, recognise_power, recognise_weather
+from sunahead_trainer.importer.report import ColumnSource, ImportReport, quoted, quoted_list
+from sunahead_trainer.importer.tables.columns import columns_of, wide_columns
+from sunahead_trainer.importer.tables.parser import parse_table, table_form
+from sunahead_trainer.importer.tables.reader import RowReader
+from sunahead_trainer.importer.tables.table import ParsedTable
+from sunahead_trainer.importer.times.date_order import settle_date_order
 from sunahead_trainer.importer.times.intervals import IntervalValues
 from sunahead_trainer.importer.times.zones import choose_zone
 
 
 @dataclass(frozen=True)
 class ImportedSheet:
-    """The readings of one sheet, by quantity.
+    """The readings of one sheet by quantity, or those of several short ones, and the report on reading them.
 
-    `matched_flags` are the --column flags that it met. `is_energy` means that its power was given as energy, and
-    `zone` is that in which its times were read, or None if they had offsets.
+    `zone` is that in which its times were read, or None if they had offsets. `matched_flags` are the --column flags
+    that it met. `is_energy` means that its power was given as energy, and `is_optional` is as for a Sheet.
     """
 
     name: str
     quantities: dict[str, IntervalValues]
-    matched_flags: set[tuple[str, str]]
+    report: ImportReport
     column_names: list[str]
+    zone: tzinfo | None
+    date_order: str | None
+    matched_flags: frozenset[tuple[str, str]] = frozenset()
     is_energy: bool = False
-    zone: tzinfo | None = None
+    is_optional: bool = False
 
 
-@dataclass(frozen=True)
-class _ColumnFlag:
-    """A --column flag that this sheet meets: its text, its sign and the columns to add."""
+def parse_export(reader: RowReader, site: Site, options: ImportOptions) -> ParsedTable:
+    """Parse the columns that may be needed."""
+    form = table_form(reader, options, site.timezone)
+    if form.long_layout:
+        return parse_table(reader, form, [form.long_layout.value], site.timezone)
+    candidates = Candidates(reader.sheet.name, wide_columns(form), options)
+    wanted = [column for flag in candidates.flags.values() for column in flag.columns]
+    wanted += [column for quantity in COLUMNS for column in candidates.of(quantity)]
+    return parse_table(reader, form, [column.value_index for column in wanted], site.timezone)
 
-    text: str
-    sign: float
-    columns: list[Column]
 
-
-def read_export(reader: TableReader, site: Site, options: ImportOptions, report: ImportReport) -> ImportedSheet:
-    time_columns = find_time_columns(reader.name, reader.header, options.columns_for(TIME))
-    if layout := find_long_layout(reader.header):
-        table = reader.read(time_columns, [layout.value], site.timezone, layout)
-        columns = long_columns(table, layout)
-        flags = _match_flags(reader.name, columns, options)
-    else:
-        columns = wide_columns(reader.header, time_columns)
-        flags = _match_flags(reader.name, columns, options)
-        wanted = [column for flag in flags.values() for column in flag.columns]
-        wanted += [column for quantity in COLUMNS for column in candidates_for(columns, quantity, options)]
-        table = reader.read(time_columns, [column.value_index for column in wanted], site.timezone)
-    if len(table.line_numbers) < 2:
-        raise too_few_rows_error(table.name, len(table.line_numbers))
-
-    wall = wall_times(table, options.date_order, report)
+def read_export(table: ParsedTable, site: Site, options: ImportOptions) -> ImportedSheet:
+    if len(table) < 2:
+        raise too_few_rows_error(table.name, len(table))
+    report = ImportReport()
+    table.skipped.tell(report)
+    columns = columns_of(table)
+    candidates = Candidates(table.name, columns, options)
+    date_order = settle_date_order(table, options.date_order, report)
     zone = choose_zone(table, site, options, report)
     is_imperial = any(has_imperial_unit(column, table) for column in columns)
-    converter = ColumnConverter(table, wall, zone, site, options, is_imperial)
-    quantities = {}
-    used_indexes = set()
+    converter = ColumnConverter(table, table.timestamps.wall(date_order), zone, site, options, is_imperial)
+
+    quantities: dict[str, IntervalValues] = {}
+    uses: Counter[int] = Counter()
     is_energy = False
     for quantity in COLUMNS:
-        if flag := flags.get(quantity):
+        if flag := candidates.flags.get(quantity):
             converted = [converter.convert(column, quantity, flag.sign) for column in flag.columns]
+        elif quantity == "power_w":
+            converted = [recognise_power(converter, candidates, report)]
         else:
-            converted = [recognise(converter, columns, quantity, report)]
+            converted = [recognise_weather(converter, candidates, quantity, quantities.get("power_w"), report)]
         terms = [term for term in converted if term]
         if terms:
             quantities[quantity] = add_columns([term.readings for term in terms])
             description = " plus ".join(f"{quoted(term.column.name)}, {term.description}" for term in terms)
             report.understood.append(f"{quantity}: {description}")
         for term in terms:
-            used_indexes.add(term.column.heading.index)
+            uses[term.column.heading.index] += 1
             is_energy |= term.is_energy
             report.extend(term.report)
+            report.sources.append(ColumnSource(quantity, term.column.name, term.description, table.name))
 
     names = [column.name for column in columns if column.name]
-    if unused := [column.name for column in columns if column.name and column.heading.index not in used_indexes]:
+    if unused := [column.name for column in columns if column.name and not uses[column.heading.index]]:
         report.understood.append(f"not used: {quoted_list(unused)}")
-    empty = [column.name for column in candidates_for(columns, "power_w", options) if not column.has_values(table)]
+    if used_twice := [column.name for column in columns if uses[column.heading.index] > 1]:
+        report.warnings.append(f"--column names {quoted_list(used_twice)} twice, but a column has only one meaning")
+    empty = [column.name for column in candidates.of("power_w") if not column.has_values(table)]
     if empty and "power_w" not in quantities:
         problem = f"{quoted_list(empty)} holds no numbers"
         if not quantities:
             raise NoReadingsError(f"{table.name}: {problem}; export it again, or give --column")
         report.warnings.append(f"{problem}, so there is no PV power")
     if not quantities and not options.column:
-        raise NoReadingsError(no_power_message(table.name, names))
-    matched_flags = {(quantity, flag.text) for quantity, flag in flags.items()}
-    return ImportedSheet(table.name, quantities, matched_flags, names, is_energy, None if table.has_offsets else zone)
+        left_out = [note for note in report.notes if note.startswith("left out")]
+        raise NoReadingsError("\n  ".join([no_power_message(table.name, names), *left_out]))
+    matched_flags = frozenset((quantity, flag.text) for quantity, flag in candidates.flags.items())
+    own_zone = None if table.has_offsets else zone
+    return ImportedSheet(table.name, quantities, report, names, own_zone, date_order, matched_flags, is_energy)
 
 
 def require_quantities(name: str, needed: Sequence[str], present: Sequence[str], column_names: Sequence[str]) -> None:
@@ -113,20 +120,3 @@ def no_power_message(name: str, column_names: Sequence[str]) -> str:
     if any(map(is_flow, column_names)):
         message += " Consumption, and flow to or from the grid or a battery, are not production."
     return message
-
-
-def _match_flags(name: str, columns: Sequence[Column], options: ImportOptions) -> dict[str, _ColumnFlag]:
-    """The --column flags whose columns are in this sheet, by quantity."""
-    flags: dict[str, _ColumnFlag] = {}
-    headings = [column.heading for column in columns]
-    for quantity, text in options.column:
-        is_negated = text.startswith("-") and all(heading.name != text for heading in headings)
-        matches = match_headings(headings, text[1:] if is_negated else text)
-        if quantity == TIME or not matches:
-            continue
-        if quantity in flags and flags[quantity].text != text:
-            both = quoted(f"{quantity}={flags[quantity].text}+{text}")
-            raise InputError(f"{name}: --column names two columns for {quantity}; to add them, write --column {both}")
-        matched_columns = [columns[headings.index(heading)] for heading in matches]
-        flags[quantity] = _ColumnFlag(text, -1.0 if is_negated else 1.0, matched_columns)
-    return flags

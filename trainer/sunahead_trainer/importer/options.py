@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from sunahead.base.errors import excerpt, suggest
 from sunahead.base.quantities import COLUMNS
-from sunahead_trainer.importer.units import parse_unit, units_of
+from sunahead_trainer.importer.units import measures, parse_unit, units_of
 
 TIME = "time"
 
@@ -103,8 +103,8 @@ def _column(text: str) -> tuple[str, str]:
 def _unit(text: str) -> tuple[str, str]:
     quantity, name = _quantity_and_value(text, COLUMNS, "power_w=kW")
     unit = parse_unit(name)
-    if unit is None or unit not in units_of(quantity):
-        known = ", ".join(allowed.name for allowed in units_of(quantity))
+    if unit is None or not measures(unit, quantity):
+        known = ", ".join(allowed.name for allowed in units_of(quantity)) or "none, for it is a share from 0 to 1"
         raise ArgumentTypeError(f"{excerpt(name)} is not a unit of {quantity}; use one of: {known}")
     return quantity, unit.name
 

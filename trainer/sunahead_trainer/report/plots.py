@@ -14,26 +14,9 @@ from sunahead.base.numeric import Mask
 from sunahead.base.times import DAY, HOUR
 from sunahead.solar.sun import solar_midnight
 from sunahead_trainer.evaluation.comparison import SKIES, Comparison, MethodResult, Observations, horizon_name
+from sunahead_trainer.report.style import COLOURS, GREY, INK, MARKERS, WIDTH_INCHES
 from sunahead_trainer.report.tables import mean_over_seeds, nrmse_pct
 
-WIDTH_INCHES = 10.5
-INK = "#1c2430"
-GREY = "#8a93a0"
-COLOURS = ("#1f6fb2", "#e07b00", "#2a9d6a", "#c2403d", "#7d5bbe", "#17a2b8", "#c9569d", "#8c6d31", "#99a800", "#2b3f8c")
-MARKERS = "os^Dv<>ph*"
-STYLE: Any = {
-    "font.size": 9.5,
-    "axes.titlesize": 10,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.edgecolor": GREY,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": "#e8ebef",
-    "legend.frameon": False,
-    "figure.constrained_layout.use": True,
-    "svg.hashsalt": "sunahead",
-}
 MAX_PLOTTED_METHODS = 4
 MAX_PLOTTED_DAYS = 120
 MAX_TITLE_CHARACTERS = 28

@@ -1,15 +1,22 @@
-"""Tell from a column's name, in English or German, what it holds. No word here belongs to one vendor's file."""
+"""Tell from a column's name what it holds. No word here belongs to one vendor's file.
+
+The words are English and German, with a few from the neighbouring languages where a mistake would be costly.
+"""
 
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 from sunahead.base.quantities import COLUMNS
 from sunahead.base.units import Dimension, Unit
 from sunahead_trainer.importer.units import POWER_OR_ENERGY
 
-# How surely a name means the array's output: any power, an inverter's, the array's, or our own name for it.
-RANK_GENERIC, RANK_INVERTER, RANK_SOLAR, RANK_EXACT = range(1, 5)
+# How surely a name means the array's output: by its unit alone, as any power, an inverter's, the array's, or as our
+# own name for it.
+RANK_UNIT_ONLY, RANK_GENERIC, RANK_INVERTER, RANK_SOLAR, RANK_EXACT = range(5)
+# How surely a temperature is the air's: a bare "temperature" has less than this.
+RANK_OUTDOORS = 2
 
 
 def _words(whole: str, inside: str = "") -> re.Pattern[str]:
@@ -21,17 +28,11 @@ def _words(whole: str, inside: str = "") -> re.Pattern[str]:
 
 
 _TIME = _words(
-    "ts date time day tag zeit dt when start end from von beginn? ende utc period interval dd yyyy hh tt epoch unix",
-    "time_stamp date_time datum uhrzeit zeitstempel zeitpunkt zeitraum last_changed last_updated created_at",
+    "ts date time day tag zeit dt when start end from von beginn? ende utc period interval dd hh tt epoch unix",
+    "time_stamp date_time yyyy datum uhrzeit zeitstempel zeitpunkt zeitraum last_changed last_updated created_at "
+    "fecha horodat tijd",
 )
 END = _words("end ending ende bis to until stop", "endtime enddate endzeit periodend")
-CALENDAR = {
-    "year": _words("year yr jahr yyyy"),
-    "month": _words("month mo monat"),
-    "day": _words("day dy tag"),
-    "hour": _words("hour hr stunde"),
-    "minute": _words("minute min"),
-}
 SENSOR = _words("entity(_id)? statistic_id sensor(_id|_name)? field metric parameter variable item name channel kanal")
 VALUE = _words("state value wert messwert")
 UNIT = _words("unit(s|_of_measurement)? einheit")
@@ -41,20 +42,25 @@ COUNTER = _words(
 _FEED_IN = _words("export(ed)?", "feed_in einspeis")
 BATTERY = _words("bat soc", "batt akku powerwall speicher storage")
 _FLOW = _words(
-    "use used usage home house haus last net to from ev eps ups bat self direct own meter mains utility site_load",
+    "use used usage home house haus last net to from ev eps ups bat self direct own meter mains utility site_load "
+    "rede? rete accu",
     "consum load grid import export feed purchas bought sold buy sell return deliver demand batt charg powerwall "
     "storage backup wallbox vehicle heat pump boiler generator genset verbrauch netz bezug bezogen einspeis "
-    "eingespeist akku speicher ladung laden ladeleist eigen heiz warme to_?user selfuse",
+    "eingespeist akku speicher ladung laden ladeleist eigen heiz warme to_?user selfuse "
+    "consom reseau soutir injec inyec surplus excedent vertid bateria immess immiss preliev prelev verbruik afname "
+    "lever forbruk",
 )
+_FORECAST = _words("nwp fc", "forecast fcst predict expect prognos vorhersage previs pronost verwacht")
 _NOT_A_MEAN = _words(
-    "max min hi high lo low peak std sd dev set ref_value",
-    "maxim minim forecast predict expect estimat yesterday gestern prognos theoret soll target clear_sky",
+    "max min hi high lo low peak std sd dev set ref_value cs toa etrn? qc qn flags? source",
+    "maxim minim estimat yesterday gestern theoret soll target clear model[il] extraterr uncert quality",
 )
 _NOT_OUTPUT = _words(
     "va var pf cos hz per(?!_inv) ratio rate soc co (?<!real\\s)time hours? status state mode id",
     "reactive apparent factor varac blind schein faktor limit rated nominal install capacity specific spezif normali "
     "efficien volt spannung current stromstarke frequen temp radia strahl revenue income saving price cost earning "
-    "vergut percent setpoint curtail abregel remaining loss verlust wind elevation azimuth zenith angle",
+    "vergut percent setpoint curtail abregel remaining loss verlust wind elevation azimuth zenith angle "
+    "rayonn straling irragg",
 )
 # Names that hold a word for a flow, and yet mean the array or its inverter.
 _NOT_FLOW = _words(
@@ -62,7 +68,7 @@ _NOT_FLOW = _words(
     r"(pv|solar)_generator generator(?=leistung) solar_charger pv_charg(er|ing) "
     r"(?<!metering\s)grid_ms (?<=pv\s)meter (?<=solar\s)meter",
 )
-_SOLAR = _words("gen ppv epv", "pv solar photovolt produc produk produz generat erzeug yield ertrag")
+_SOLAR = _words("gen ppv epv", "pv solar solaire [pf]h?otovolt produ[ckz] generat erzeug yield ertrag opwek opbrengst")
 _INVERTER = _words(
     "ac inv wr e_(day|today|total) tot_wh?(_out)?",
     "pac wac eac inverter wechselrichter active_power output wirkleistung ausgang anlage plant system etoday etotal",
@@ -76,21 +82,25 @@ _FILLER = _words("avg mean average total sum daily today day month year lifetime
 
 _NOT_WEATHER = _words(
     "in inside int mv soil water wet cpu cjc case box room thw thsw index",
-    "indoor innen internal dew taupunkt chill feel apparent gefuhl heat invert wechselrichter batt akku boden wasser "
-    "logger cabinet radiator device gerat cjc gust boe",
+    "indoor innen dew taupunkt chill feel apparent gefuhl heat invert wechselrichter batt akku boden wasser "
+    "logger cabinet radiator device gerat cjc gust boe igbt kuhl tempin humidityin interi intern binnen onduleur "
+    "inversor omvormer rosee rocio",
 )
-_OUTDOORS = _words("air out ext amb tamb ta tair", "outdoor outside ambient aussen luft umgebung dry_bulb")
+_OUTDOORS = _words(
+    "aire? out ext amb tamb ta tair", "outdoor outside ambi[ae]nt aussen luft umgebung dry_bulb e[xs]ter buiten"
+)
 _TEMPERATURE = _words("t tamb tmod tair tcell ta tm", "temp")
 _MODULE = _words("mod tmod tm cell tcell bom pv", "modul panel zell modtemp back")
 _IRRADIANCE = _words(
-    "ghi gti poa irr srad swd sw_down gh g_?[ih]", "irrad solar_rad radiation strahlung pyrano insolation global"
+    "ghi gti poa irr slr srad swd sw_down gh g_?[ih]",
+    "irrad solar_rad plane_of_array radiation strahlung pyrano insolation global",
 )
 _PLANE = _words("gti g_?i", "poa plane tilt inclin array modul geneigt ref_cell")
 _NOT_GLOBAL = _words("dni dhi uv net par", "direct direkt diffus reflect longwave terrestrial albedo temp")
 _HORIZONTAL = _words("ghi", "global horizontal")
 _WIND = _words("ws wspd", "wind")
 _DIRECTION = _words("wd wdir dir", "wind_dir richtung bearing direction")
-_HUMIDITY = _words("rh hum rf", "humid feucht")
+_HUMIDITY = _words("rh r?hum rf", "humid feucht")
 _PRESSURE = _words("bar baro bp press qfe qnh", "pressure barom druck")
 
 
@@ -109,6 +119,7 @@ class ColumnMeaning:
     is_generic: bool = True
 
 
+@lru_cache(4096)
 def normalize(name: str) -> str:
     """The name as lower-case words without accents, split at capitals, digits and punctuation."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name[:300]).casefold()
@@ -116,13 +127,14 @@ def normalize(name: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+|\d+", text))
 
 
+@lru_cache(4096)
 def meaning_of(name: str, unit: Unit | None) -> ColumnMeaning | None:
     exact_name = name.strip().lower()
     if exact_name in COLUMNS:
         return ColumnMeaning(exact_name, RANK_EXACT, Dimension.POWER)
-    words = re.sub(r"\b\d+ min\b|^sensor ", "", normalize(name))
+    words = re.sub(r"\b\d+ min\b|\b0 0*1\b|^sensor ", "", normalize(name))
     dimension = unit.dimension if unit else None
-    if _NOT_A_MEAN.search(words) or dimension == Dimension.OTHER:
+    if _NOT_A_MEAN.search(words) or is_forecast(name) or dimension == Dimension.OTHER:
         return None
     weather = None if dimension in POWER_OR_ENERGY else _weather_meaning(words, dimension)
     if weather is None and dimension in (None, *POWER_OR_ENERGY) and not is_flow(name):
@@ -132,6 +144,10 @@ def meaning_of(name: str, unit: Unit | None) -> ColumnMeaning | None:
 
 def is_time(name: str) -> bool:
     return bool(_TIME.search(normalize(name)))
+
+
+def is_forecast(name: str) -> bool:
+    return bool(_FORECAST.search(normalize(name)))
 
 
 def is_flow(name: str) -> bool:
@@ -151,6 +167,7 @@ def _power_meaning(words: str, dimension: Dimension | None) -> ColumnMeaning | N
     # In "current power", as Home Assistant's names often end, "current" is not amperes.
     if _NOT_OUTPUT.search(re.sub(r"current(?= (pv |ac |solar )?(power|prod|gen))", "", words)):
         return None
+    has_unit = dimension is not None
     if dimension is None and _POWER.search(words):
         dimension = Dimension.POWER
     elif dimension is None and _ENERGY.search(words):
@@ -161,6 +178,8 @@ def _power_meaning(words: str, dimension: Dimension | None) -> ColumnMeaning | N
         rank = RANK_INVERTER
     elif dimension and (_POWER.search(words) or _ENERGY.search(words) or _ONLY_UNIT.fullmatch(words)):
         rank = RANK_GENERIC
+    elif has_unit:
+        rank = RANK_UNIT_ONLY
     else:
         return None
     is_part = bool(_PART.search(words) or _SIDE.search(words))
@@ -170,7 +189,9 @@ def _power_meaning(words: str, dimension: Dimension | None) -> ColumnMeaning | N
 
 
 def _weather_meaning(words: str, dimension: Dimension | None) -> ColumnMeaning | None:
-    words = re.sub(r"\bin (?=hg|c\b|f\b|w |m s|km|hpa|plane|grad|deg)|\bin$", "", words)  # this "in" is not indoors
+    words = re.sub(r"\bin (?=hg|c\b|f\b|w |m s|km|hpa|plane|grad|deg)", "", words)  # this "in" is not indoors
+    if _PRESSURE.search(words):
+        words = words.removesuffix(" in")  # nor is this
     if _NOT_WEATHER.search(words):
         return None
     if dimension == Dimension.TEMPERATURE or (dimension in (None, Dimension.ANGLE) and _TEMPERATURE.search(words)):
@@ -197,7 +218,7 @@ def _weather_meaning(words: str, dimension: Dimension | None) -> ColumnMeaning |
 
 def _temperature_meaning(words: str) -> ColumnMeaning | None:
     if _OUTDOORS.search(words):
-        return ColumnMeaning("temp_air_c", 2)
+        return ColumnMeaning("temp_air_c", RANK_OUTDOORS)
     if _MODULE.search(words):
         if "panel" in words:  # a logger's own wiring panel is called that too
             return ColumnMeaning("temp_module_c", 0)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from sunahead.base.numeric import Floats
 from sunahead.base.units import Unit
+from sunahead_trainer.importer.cells.growing import GrowingArray
 from sunahead_trainer.importer.cells.missing import ANY_MISSING
 from sunahead_trainer.importer.units import parse_unit
 
@@ -92,18 +93,29 @@ class NumberColumn:
     def select(self, rows: NDArray[np.intp]) -> "NumberColumn":
         return NumberColumn(self.values[rows], self.format_codes[rows], self.formats, self.decimal_marks)
 
+    @classmethod
+    def concatenate(cls, parts: Sequence["NumberColumn"]) -> "NumberColumn":
+        formats = {PLAIN_FORMAT: 0}
+        codes = [np.array([_code_of(each, formats) for each in part.formats], np.uint16) for part in parts]
+        return cls(
+            np.concatenate([part.values for part in parts]),
+            np.concatenate([new[part.format_codes] for part, new in zip(parts, codes, strict=True)]),
+            list(formats),
+            frozenset().union(*(part.decimal_marks for part in parts)),
+        )
+
     def used_formats(self) -> dict[int, CellFormat]:
-        return {code: self.formats[code] for code in np.flatnonzero(np.bincount(self.format_codes)).tolist()}
+        return {code: self.formats[code] for code in sorted(pd.unique(self.format_codes).tolist())}
 
 
 class NumberReader:
-    """Parses a column a chunk at a time, so that its text is never all in memory."""
+    """Parses a column a chunk at a time."""
 
     def __init__(self, decimal_mark: str) -> None:
         self._decimal_marks = set(decimal_mark)
         self._formats = {PLAIN_FORMAT: 0}
-        self._values: list[Floats] = [np.empty(0)]
-        self._codes: list[NDArray[np.uint16]] = [np.empty(0, np.uint16)]
+        self._values = GrowingArray(np.float64)
+        self._codes = GrowingArray(np.uint16)
 
     def add(self, cells: Sequence[str]) -> None:
         inverse, distinct = pd.factorize(np.array(cells, dtype=object))
@@ -114,23 +126,22 @@ class NumberReader:
             values = np.array([_float_or_nan(text) for text in texts], dtype=np.float64)
         for index in np.flatnonzero(np.isnan(values)).tolist():
             values[index], cell_format, decimal_mark = parse_number(distinct[index])
-            codes[index] = self._code_of(cell_format)
+            codes[index] = _code_of(cell_format, self._formats)
             self._decimal_marks.update(decimal_mark)
-        self._values.append(values[inverse])
-        self._codes.append(codes[inverse])
-
-    def _code_of(self, cell_format: CellFormat) -> int:
-        if cell_format.text and cell_format not in self._formats and len(self._formats) >= MAX_FORMATS:
-            cell_format = CellFormat(text=f"one of over {MAX_FORMATS} kinds of text")
-        return self._formats.setdefault(cell_format, len(self._formats))
+        self._values.extend(values[inverse])
+        self._codes.extend(codes[inverse])
 
     def finish(self) -> NumberColumn:
-        """Join the chunks and free them."""
-        values = np.concatenate(self._values)
-        codes = np.concatenate(self._codes)
-        self._values.clear()
-        self._codes.clear()
-        return NumberColumn(values, codes, list(self._formats), frozenset(self._decimal_marks))
+        return NumberColumn(
+            self._values.finish(), self._codes.finish(), list(self._formats), frozenset(self._decimal_marks)
+        )
+
+
+def _code_of(cell_format: CellFormat, codes: dict[CellFormat, int]) -> int:
+    """The format's code, which is added if it is new."""
+    if cell_format.text and cell_format not in codes and len(codes) >= MAX_FORMATS:
+        cell_format = CellFormat(text=f"one of over {MAX_FORMATS} kinds of text")
+    return codes.setdefault(cell_format, len(codes))
 
 
 def _float_or_nan(text: str) -> float:

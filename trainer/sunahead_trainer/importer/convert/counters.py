@@ -4,18 +4,31 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from sunahead.base.numeric import Floats, Ints, Mask, ratio
 from sunahead.base.site import Site
 from sunahead.base.times import DAY, HOUR, MINUTE
 from sunahead.solar import sun
-from sunahead_trainer.importer.times.intervals import ROUND_STEPS, IntervalValues, sorted_unique
+from sunahead_trainer.importer.times.intervals import (
+    RECENT_SPACINGS,
+    ROUND_STEPS,
+    IntervalValues,
+    round_step,
+    sorted_unique,
+)
 from sunahead_trainer.importer.times.zones import local_days
 
 # Above this many times the capacity, a rise is a fault of the counter and not a wrong capacity_w.
 MAX_CAPACITY_FACTOR = 4.0
 MAX_FAULT_ROWS = 12
-MAX_GAP = 45 * DAY
+# Readings further apart than this, and than so many times their usual spacing, have a gap between them.
+MIN_GAP_SECONDS = 20 * MINUTE
+MIN_GAP_SPACINGS = 2.5
+# A log of changes that has this many gaps in daylight, and one in every so many days, is silent by its nature.
+MIN_SILENCES = 10
+MAX_DAYS_PER_SILENCE = 10
+SUN_SAMPLES_PER_GAP = 47
 
 
 def rises_like_counter(values: Floats) -> bool:
@@ -33,8 +46,12 @@ def typical_peak_rate(times: Ints, totals: Floats) -> float:
     return float(np.quantile(rates[rates > 0], 0.9, method="lower")) if (rates > 0).any() else 0.0
 
 
-def counter_power(site: Site, times: Ints, totals_wh: Floats, step: int, notes: list[str]) -> IntervalValues:
-    """Power in even rows whose energy adds up to the counter's rise. Needs two readings or more, and no NaN."""
+def counter_power(site: Site, times: Ints, totals_wh: Floats, logs_changes: bool, notes: list[str]) -> IntervalValues:
+    """Power in even rows whose energy adds up to the counter's rise, but for gaps in daylight, which have none.
+
+    It needs two readings or more, and no NaN. With `logs_changes`, a reading may have been left out if it was the same.
+    """
+    step = round_step(times)
     changes_wh = np.diff(totals_wh)
     rises_wh = changes_wh[changes_wh > 0]
     resolution_wh = float(rises_wh.min()) if rises_wh.size else 0.0
@@ -49,14 +66,41 @@ def counter_power(site: Site, times: Ints, totals_wh: Floats, step: int, notes: 
     counter = _CounterLog(site, times, totals_wh, resolution_wh)
     power = counter.power_between_readings()
     notes.extend(f"{event}: {count:,}" for event, count in counter.events.items() if count)
-    gaps = np.isfinite(power.values) & (power.values > 0) & (power.seconds > max(2 * step, HOUR))
-    if gaps.any():
-        kwh = power.values[gaps] @ power.seconds[gaps] / HOUR / 1000
+    spacing = pd.Series(power.seconds).rolling(RECENT_SPACINGS, center=True, min_periods=1).median().to_numpy()
+    spacing = np.minimum(spacing, HOUR)
+    is_gap = power.seconds > np.maximum(MIN_GAP_SPACINGS * spacing, MIN_GAP_SECONDS)
+    is_unmeasured = _has_daylight(site, power, is_gap)
+    days = (times[-1] - times[0]) / DAY
+    if logs_changes and is_unmeasured.sum() >= max(MIN_SILENCES, days / MAX_DAYS_PER_SILENCE):
+        is_unmeasured &= power.values * power.seconds / HOUR > counter.max_possible_rise_wh(spacing)
+    if is_unmeasured.any():
+        kwh = power.select(is_unmeasured).energy_wh / 1000
+        notes.append(
+            f"left {is_unmeasured.sum():,} gaps in daylight empty, in which the counter rose by {kwh:,.1f} kWh"
+        )
+    if is_unmeasured.all():
+        return IntervalValues(power.start[:1], power.start[:1] + step, np.full(1, np.nan))
+    gaps = power.select(is_unmeasured)
+    power = power.select(~is_unmeasured)
+
+    is_silence = is_gap[~is_unmeasured] & (power.values > 0)
+    if is_silence.any():
+        kwh = power.select(is_silence).energy_wh / 1000
         if kwh >= 0.05:
-            notes.append(f"spread {kwh:,.1f} kWh over {gaps.sum():,} gaps between readings, by the height of the sun")
-        power = _spread_by_sun(site, power, gaps, step)
+            silences = f"{is_silence.sum():,} nights or times without a change"
+            notes.append(f"put the {kwh:,.1f} kWh that came after {silences} where the sun was highest")
+        power = _spread_by_sun(site, power, is_silence, step)
     even = power.resample_keeping_total(step)
-    return replace(even, values=np.maximum(even.values, 0))
+    return replace(even, values=np.where(even.overlaps(gaps), np.nan, np.maximum(even.values, 0)))
+
+
+def _has_daylight(site: Site, power: IntervalValues, is_gap: Mask) -> Mask:
+    """Which intervals are gaps in which the sun was well up for a while."""
+    gaps = power.select(is_gap)
+    is_up = sun.elevation_deg(site, np.linspace(gaps.start, gaps.end, SUN_SAMPLES_PER_GAP)) > sun.LOW_DEG
+    has_daylight = is_gap.copy()
+    has_daylight[is_gap] = is_up.mean(axis=0) * gaps.seconds > MIN_GAP_SECONDS
+    return has_daylight
 
 
 class _CounterLog:
@@ -70,8 +114,11 @@ class _CounterLog:
         self._rounding_wh = min(resolution_wh, self._peak_w)
         self.events: Counter[str] = Counter()
 
-    def _max_rise_wh(self, seconds: Ints | int, peak_factor: float = 1.5) -> Floats:
+    def _max_rise_wh(self, seconds: Ints | Floats | int, peak_factor: float = 1.5) -> Floats:
         return np.asarray(peak_factor * self._peak_w * np.maximum(seconds, MINUTE) / HOUR + self._rounding_wh)
+
+    def max_possible_rise_wh(self, seconds: Ints | Floats) -> Floats:
+        return self._max_rise_wh(np.maximum(seconds, 15 * MINUTE), MAX_CAPACITY_FACTOR)
 
     def power_between_readings(self) -> IntervalValues:
         days = local_days(self._times, self._site.timezone)
@@ -98,13 +145,12 @@ class _CounterLog:
         for row in np.flatnonzero(reset & skips_days):  # what came before that day is lost
             start[row] = min(self._site.local_midnight(int(end[row])), end[row] - 1)
 
-        self._spread_over_stuck_rows(start, end, rise_wh)
-        jumped = replaced | (rise_wh > self._max_rise_wh(np.maximum(end - start, 15 * MINUTE), MAX_CAPACITY_FACTOR))
+        moved = ~self._stuck_rows(start, end, rise_wh)
+        start = start[np.append(True, moved[:-1])]  # a stuck run and the row that catches up become one
+        end, rise_wh, replaced = end[moved], rise_wh[moved], replaced[moved]
+        jumped = replaced | (rise_wh > self.max_possible_rise_wh(end - start))
         self.events["jumps of the counter that no array could make, left out"] = int(jumped.sum())
-        lost = end - start > MAX_GAP
-        self.events[f"gaps of over {MAX_GAP // DAY} days, whose energy is left out"] = int((lost & ~jumped).sum())
-        end = np.where(lost, start + 1, end)
-        return IntervalValues(start, end, np.where(jumped | lost, np.nan, rise_wh * HOUR / (end - start)))
+        return IntervalValues(start, end, np.where(jumped, np.nan, rise_wh * HOUR / (end - start)))
 
     def _valid_readings(self, days: Ints) -> Mask:
         """Which readings are real. A spike or a dip is false if the counter then goes on from where it was."""
@@ -129,18 +175,17 @@ class _CounterLog:
                 valid[row + 1 : after_dip] = not (is_jump or is_brief)
         return valid
 
-    def _spread_over_stuck_rows(self, start: Ints, end: Ints, rise_wh: Floats) -> None:
-        """Where the counter stuck and then caught up, share that rise in place over the rows, by the sun's height."""
+    def _stuck_rows(self, start: Ints, end: Ints, rise_wh: Floats) -> Mask:
+        """The rows in which the counter stood still, and that it then caught up on."""
+        is_stuck = np.zeros(len(start), dtype=bool)
         moving = np.flatnonzero(rise_wh != 0)
         for row in np.flatnonzero(rise_wh > self._max_rise_wh(end - start)).tolist():
             position = int(moving.searchsorted(row))
             first_stuck = int(moving[position - 1]) + 1 if position else 0
-            stuck = slice(first_stuck, row + 1)
-            seconds = end[stuck] - start[stuck]
-            if first_stuck < row and rise_wh[row] <= self._max_rise_wh(int(seconds.sum())):
-                height = np.maximum(sun.direction(self._site, end[stuck] - seconds / 2)[sun.UP], 1e-6)
-                rise_wh[stuck] = rise_wh[row] * seconds * height / (seconds @ height)
+            if first_stuck < row and rise_wh[row] <= self._max_rise_wh(int(end[row] - start[first_stuck])):
+                is_stuck[first_stuck:row] = True
                 self.events["times the counter stuck and caught up"] += 1
+        return is_stuck
 
 
 def _spread_by_sun(site: Site, power: IntervalValues, gaps: Mask, step: int) -> IntervalValues:

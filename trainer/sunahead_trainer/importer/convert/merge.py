@@ -1,5 +1,6 @@
 """Merge the readings of several columns and files into one series."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,56 +10,75 @@ from sunahead.base.errors import InputError
 from sunahead.base.numeric import Mask
 from sunahead.base.series import Series
 from sunahead.base.times import iso
-from sunahead_trainer.importer.report import ImportReport, duration
+from sunahead_trainer.importer.report import ImportReport, duration, sheets_name
 from sunahead_trainer.importer.times.intervals import IntervalValues
 
 
 def add_columns(terms: Sequence[IntervalValues]) -> IntervalValues:
     """Add readings on the rows of the coarsest. Where one term is missing, so is the sum."""
-    base = max(terms, key=lambda term: term.step) if len(terms) > 1 else terms[0]
+    if len(terms) == 1:
+        return terms[0]
+    base = max(terms, key=lambda term: term.step)
     return replace(base, values=np.sum([term.means(base.start, base.end) for term in terms], axis=0))
 
 
 def join_files(
-    quantity: str, by_file: dict[str, IntervalValues], repeats: str | None, report: ImportReport
+    quantity: str, by_file: Sequence[tuple[str, IntervalValues]], repeats: str | None, report: ImportReport
 ) -> IntervalValues:
-    """Join one quantity's readings from several files. Where they overlap, the first wins, unless power is summed."""
-    (_, joined), *others = by_file.items()
-    for name, readings in others:
-        known = np.isfinite(readings.values)
-        _, covered = joined.integrate(readings.start, readings.end)
-        shared = known & (covered > 0)
-        if shared.any() and quantity == "power_w" and repeats == "sum":
-            extra = np.nan_to_num(readings.means(joined.start, joined.end))
-            joined = replace(joined, values=joined.values + extra)
-            report.notes.append(f"added the power of {name} to that of the other files, in {shared.sum():,} rows")
-        elif shared.any():
-            earlier = joined.means(readings.start, readings.end)[shared]
-            differs = np.abs(readings.values[shared] - earlier).sum() > 0.05 * np.abs(earlier).sum()
-            if quantity == "power_w" and not repeats and differs and (earlier > 0).sum() > 5:
-                raise InputError(
-                    f"{name}: has another power than an earlier file, from {iso(readings.start[shared][0])} on; "
-                    "if these are separate inverters, give --repeats sum, or else --repeats first"
-                )
-            note = f"{shared.sum():,} values of {quantity} in {name} are also in another file, which counts"
-            report.notes.append(note)
-        joined = _insert_rows(joined, readings, known & ~shared)
-    return joined
+    """Join one quantity's readings from several files. Where they overlap, the first wins, unless power is summed.
+
+    Each file meets only the pieces of its own time, so that the work grows no faster than the files.
+    """
+    is_summed = quantity == "power_w" and repeats == "sum"
+    pieces: list[IntervalValues] = []
+    shared_by_file: dict[str, int] = {}
+    for name, readings in by_file:
+        first = bisect_right(pieces, readings.start[0], key=lambda piece: piece.end[-1])
+        last = bisect_left(pieces, readings.end[-1], key=lambda piece: piece.start[0])
+        if first == last:
+            pieces.insert(first, readings)
+            continue
+        before, during, after = _cut_at(pieces[first:last], readings)
+        shared = np.isfinite(readings.values) & readings.overlaps(during.select(np.isfinite(during.values)))
+        if shared.any():
+            shared_by_file[name] = int(shared.sum())
+        if is_summed:
+            during = replace(during, values=during.values + np.nan_to_num(readings.means(during.start, during.end)))
+        elif quantity == "power_w" and not repeats:
+            _check_same_power(name, readings.select(shared), during)
+        joined = _insert_rows(during, readings, np.isfinite(readings.values) & ~shared)
+        pieces[first:last] = [piece for piece in (before, joined, after) if len(piece.start)]
+    if shared_by_file:
+        names, count = sheets_name(list(shared_by_file)), sum(shared_by_file.values())
+        if is_summed:
+            report.notes.append(f"added the power of {names} to that of the other files, in {count:,} rows")
+        else:
+            report.notes.append(f"{count:,} values of {quantity} in {names} are also in another file, which counts")
+    return IntervalValues.concatenate(pieces)
+
+
+def _cut_at(pieces: Sequence[IntervalValues], readings: IntervalValues) -> list[IntervalValues]:
+    """The pieces' rows before, during and after the readings."""
+    rows = IntervalValues.concatenate(pieces)
+    first = int(rows.end.searchsorted(readings.start[0], side="right"))
+    last = int(rows.start.searchsorted(readings.end[-1]))
+    return [rows.select(part) for part in (slice(first), slice(first, last), slice(last, None))]
+
+
+def _check_same_power(name: str, shared: IntervalValues, earlier: IntervalValues) -> None:
+    earlier_w = earlier.means(shared.start, shared.end)
+    if np.abs(shared.values - earlier_w).sum() > 0.05 * np.abs(earlier_w).sum() and (earlier_w > 0).sum() > 5:
+        raise InputError(
+            f"{name}: has another power than an earlier file, from {iso(shared.start[0])} on; "
+            "if these are separate inverters, give --repeats sum, or else --repeats first"
+        )
 
 
 def _insert_rows(joined: IntervalValues, readings: IntervalValues, is_new: Mask) -> IntervalValues:
     """Insert the new values, in place of any empty rows there, and the empty rows that nothing else covers."""
-    added = readings.select(is_new | ~_overlaps(readings, joined))
-    kept = joined.select(~_overlaps(joined, added))
-    start = np.append(kept.start, added.start)
-    both = IntervalValues(start, np.append(kept.end, added.end), np.append(kept.values, added.values))
-    return both.select(np.argsort(start, kind="stable"))
-
-
-def _overlaps(rows: IntervalValues, others: IntervalValues) -> Mask:
-    """Which of the rows overlap any of the others, empty or not."""
-    _, covered = replace(others, values=np.zeros(len(others.start))).integrate(rows.start, rows.end)
-    return covered > 0
+    added = readings.select(is_new | ~readings.overlaps(joined))
+    both = IntervalValues.concatenate([joined.select(~joined.overlaps(added)), added])
+    return both.select(np.argsort(both.start, kind="stable"))
 
 
 def to_series(quantities: dict[str, IntervalValues], report: ImportReport) -> Series:

@@ -9,6 +9,8 @@ from sunahead_trainer.importer.units import units_of
 # A good hour's share of the capacity. The wide range spans less than 1,000, so it admits only one of W, kW and MW.
 POSSIBLE_SHARES_OF_CAPACITY = (0.005, 1.5)
 LIKELY_SHARES_OF_CAPACITY = (0.02, 1.3)
+# Any other unit must be stated.
+USUAL_POWER_UNITS = tuple(UNITS[name] for name in ("W", "kW", "MW", "Wh", "kWh", "MWh"))
 
 
 def typical_peak(values: Floats) -> float:
@@ -25,7 +27,7 @@ def plausible_power_units(peaks_w: dict[Dimension, float], capacity_w: float) ->
     """The units that fit the capacity. `peaks_w` has the typical peak if the unit were W, or Wh, or both."""
     low, high = POSSIBLE_SHARES_OF_CAPACITY if len(peaks_w) == 1 else LIKELY_SHARES_OF_CAPACITY
     by_peak: dict[int, Unit] = {}  # in hourly rows W and Wh give the same power, and count as one
-    for unit in reversed(units_of("power_w")):
+    for unit in reversed(USUAL_POWER_UNITS):
         peak_w = peaks_w.get(unit.dimension, 0.0) * unit.factor
         if low < peak_w / capacity_w < high:
             by_peak[round(peak_w)] = unit

@@ -1,1 +1,1 @@
-"""Open a file, or each sheet of a workbook, as lines of text."""
+"""Open files, folders, archives and workbooks as sheets, which are lines of text."""

@@ -1,207 +1,163 @@
-"""Open a file as lines of text, within size limits: plain or gzipped text, or each sheet of a workbook."""
+"""Open files as sheets: plain or gzipped text, each sheet of a workbook, and the same for all that a zip holds."""
 
-import codecs
-import csv
 import io
-import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
-from datetime import datetime, time, timedelta
+from dataclasses import dataclass, replace
 from itertools import chain
-from pathlib import Path
 from typing import IO, Any, cast
 
-import numpy as np
-
-from sunahead.base.errors import InputError, excerpt, suggest
-from sunahead_trainer.importer.files.packing import GZIP_ERRORS, MAX_LINE_LENGTH, unpacked
+from sunahead.base.errors import InputError, excerpt, printable, suggest
+from sunahead_trainer.importer.errors import NoReadingsError
+from sunahead_trainer.importer.files import limits
+from sunahead_trainer.importer.files.folders import ListedFile, is_hidden
+from sunahead_trainer.importer.files.packing import GZIP_ERRORS, unpacked
+from sunahead_trainer.importer.files.text import blocks_of_lines
+from sunahead_trainer.importer.files.workbook import open_workbook, worksheet_lines
 from sunahead_trainer.importer.options import ImportOptions
+from sunahead_trainer.runtime.progress import Progress, silent
 
-MAX_BYTES = 2**30
-MAX_WORKBOOK_BYTES = 2**28
-MAX_LINES = 20_000_000
-BLOCK_SIZE = 2**20
-# Enough of a gzip file to tell how well the rest is packed.
-GZIP_SAMPLE_BYTES = 2**26
+MAX_ZIP_DEPTH = 2
+PROGRESS_LABEL = "Reading files"
 _OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
-_ZIP_SIGNATURE = b"PK\x03\x04"
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
+_ZIP_ENCRYPTED_FLAG = 1
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """The lines of a text file, or one sheet of a workbook as lines of CSV. `name` starts each message about it."""
+    """The lines of a text file, or one sheet of a workbook as lines of CSV.
+
+    `name` starts each message about it. `path` is that of its file, also inside a zip, and `title` is its own in a
+    workbook. One that `is_optional` came among others in a folder, a zip or a workbook, and need hold no readings.
+    """
 
     name: str
+    path: str
     lines: Iterator[str]
-    is_workbook: bool = False
+    is_optional: bool
+    title: str | None = None
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.title is not None
 
 
-@contextmanager
-def open_sheets(path: Path, options: ImportOptions) -> Iterator[list[Sheet]]:
-    try:
-        with path.open("rb") as opened:
-            file: io.BufferedReader[Any] = opened
+@dataclass(frozen=True)
+class _OpenFile:
+    """A file on the disk, or one inside `zip_depth` archives. `size` counts for the file on the disk."""
+
+    name: str
+    stream: IO[bytes]
+    is_optional: bool
+    size: limits.UnpackedSize
+    zip_depth: int = 0
+
+    def as_sheet(self, lines: Iterator[str]) -> Sheet:
+        return Sheet(self.name, self.name, lines, self.is_optional)
+
+    def as_refused_sheet(self, problem: str) -> Sheet:
+        """A sheet that raises the error once it is read, so that the files after it can still be."""
+
+        def lines() -> Iterator[str]:
+            yield from ()
+            raise NoReadingsError(f"{self.name}: {problem}")
+
+        return self.as_sheet(lines())
+
+
+def read_sheets(
+    files: Sequence[ListedFile], options: ImportOptions, progress: Progress = silent
+) -> Generator[Sheet, None, None]:
+    """Each sheet in turn. Its lines can be read until the next is asked for."""
+    file_progress, zip_progress = (progress, silent) if len(files) > 1 else (silent, progress)
+    for path, is_found in file_progress(files, PROGRESS_LABEL):
+        name = printable(str(path))
+        with _read_errors(name), path.open("rb") as opened:
+            stream: IO[bytes] = opened
             if not opened.seekable():  # a pipe, which could be read only once
-                file = io.BufferedReader(io.BytesIO(opened.read(MAX_BYTES + 1)))
-            _check_size(path, file.seek(0, io.SEEK_END), MAX_BYTES)
-            file.seek(0)
-            stream = cast(IO[bytes], unpacked(file))
-            head = stream.read(256)
+                stream = io.BufferedReader(io.BytesIO(opened.read(limits.MAX_BYTES + 1)))
+            size = limits.UnpackedSize(name)
+            size.check(stream.seek(0, io.SEEK_END))
             stream.seek(0)
-            if head.startswith(_OLD_EXCEL_SIGNATURE):
-                raise InputError(f"{path}: is an old or locked Excel file; save it as xlsx or CSV")
-            _check_limits(path, stream, gzip_file=None if stream is file else file)
-            if head.startswith(_ZIP_SIGNATURE):
-                with closing(_open_workbook(path, stream)) as workbook:
-                    yield _worksheets(path, workbook, options.sheet)
-            else:
-                with io.TextIOWrapper(stream, options.encoding or _guess_encoding(head), "sunahead-cp1252") as text:
-                    yield [Sheet(str(path), chain.from_iterable(_blocks_of_lines(path, text)))]
-    except GZIP_ERRORS:
-        raise InputError(f"{path}: the gzip data is damaged or cut short; copy the file again") from None
-    except UnicodeError as error:
-        raise InputError(f"{path}: is not in that encoding ({error}); give another --encoding") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); give the path of a history") from None
-
-
-def _check_size(path: Path, size: int, limit: int) -> None:
-    if size > limit:
-        raise InputError(
-            f"{path}: holds over {limit // 2**20:,} MiB once unpacked, which is the limit; "
-            "export fewer years or columns, or split it into several files"
-        )
-
-
-def _check_lines(path: Path, lines: int) -> None:
-    if lines > MAX_LINES:
-        raise InputError(f"{path}: has over {MAX_LINES:,} lines, which is the limit; use fewer years or longer rows")
-
-
-def _check_limits(path: Path, stream: IO[bytes], gzip_file: IO[bytes] | None) -> None:
-    """Count the bytes and lines first, since unpacking is far quicker than parsing."""
-    size = lines = packed_size = declared_size = 0
-    if gzip_file:
-        position = gzip_file.tell()
-        packed_size = gzip_file.seek(-4, io.SEEK_END) + 4
-        declared_size = int.from_bytes(gzip_file.read(4), "little")
-        gzip_file.seek(position)
-    while block := stream.read(BLOCK_SIZE):
-        size += len(block)
-        lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))) or block.count(b"\r")
-        if gzip_file and size >= GZIP_SAMPLE_BYTES:
-            # The size that gzip declares may be false, so it can only halve the estimate.
-            estimated_size = size * packed_size // gzip_file.tell()
-            _check_size(path, max(min(estimated_size, declared_size), estimated_size // 2), MAX_BYTES)
-        _check_size(path, size, MAX_BYTES)
-        _check_lines(path, lines)
-    stream.seek(0)
-
-
-def _guess_encoding(head: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    # In UTF-16 without a mark, every other byte is zero.
-    even_zeros = head[::2].count(0)
-    odd_zeros = head[1::2].count(0)
-    if max(even_zeros, odd_zeros) > len(head) / 3 > 4 * min(even_zeros, odd_zeros):
-        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
-    return "utf-8-sig"
-
-
-def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    """Decode invalid bytes as cp1252. Digits are alike in all code pages, so a wrong guess can only garble a name."""
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("sunahead-cp1252", _as_cp1252)
-
-
-def _blocks_of_lines(path: Path, text: IO[str]) -> Iterator[list[str]]:
-    count = 0
-    while block := text.read(BLOCK_SIZE) + text.readline(MAX_LINE_LENGTH):
-        # Loggers that lose power leave zeros at the end of a file, and DOS left a Ctrl-Z.
-        lines = list(io.StringIO(block.rstrip("\0\x1a").replace("\ufeff", "")))
-        if "\0" in block or max(map(len, lines), default=0) >= MAX_LINE_LENGTH:
-            for number, line in enumerate(lines, count + 1):
-                if "\0" in line or len(line) >= MAX_LINE_LENGTH:
-                    raise InputError(f"{path}: line {number}: is not CSV text; save the history as CSV in UTF-8")
-        count += len(lines)
-        _check_lines(path, count)
-        yield lines
+            yield from _sheets_in(_OpenFile(name, stream, is_found, size), options, zip_progress)
 
 
 @contextmanager
-def _workbook_errors(path: Path) -> Iterator[None]:
+def _read_errors(name: str) -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):  # they are about styles
-            yield
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
-        raise InputError(
-            f"{path}: is not a readable xlsx workbook ({excerpt(str(error))}); "
-            "save it again as xlsx or CSV, or unpack it if it is a zip archive"
-        ) from error
+        yield
+    except (*GZIP_ERRORS, zipfile.BadZipFile, NotImplementedError):
+        raise InputError(f"{name}: the packed data is damaged or cut short; copy the file again") from None
+    except UnicodeError as error:
+        raise InputError(f"{name}: is not in that encoding ({error}); give another --encoding") from None
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read ({error.strerror}); give the path of a history") from None
 
 
-def _open_workbook(path: Path, stream: IO[bytes]) -> Any:
-    import openpyxl  # slow to load, and only this needs it
-
-    with _workbook_errors(path):
-        _check_size(path, sum(part.file_size for part in zipfile.ZipFile(stream).infolist()), MAX_WORKBOOK_BYTES)
-        return openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
-
-
-def _worksheets(path: Path, workbook: Any, wanted: str | None) -> list[Sheet]:
-    sheets = {sheet.title: sheet for sheet in workbook.worksheets}
-    if wanted is not None and wanted not in sheets:
-        raise InputError(f"{path}: has no sheet {excerpt(wanted)}; {suggest(wanted, sheets)}")
-    names = {title: f"{path}, sheet {excerpt(title)}" if len(sheets) > 1 else str(path) for title in sheets}
-    return [
-        Sheet(names[title], _sheet_lines(path, sheet), is_workbook=True)
-        for title, sheet in sheets.items()
-        if wanted in (None, title)
-    ]
-
-
-def _sheet_lines(path: Path, sheet: Any) -> Iterator[str]:
-    sheet.reset_dimensions()  # many programs declare them wrongly
-    rows: Iterator[Iterable[object]] = sheet.iter_rows(values_only=True)
-    text = io.StringIO()
-    writer = csv.writer(text)
-    size = 0
-    for number in range(1, MAX_LINES + 2):
-        with _workbook_errors(path):
-            row = next(rows, None)
-        if row is None:
-            return
-        size += writer.writerow(map(_cell_text, row))
-        _check_size(path, size, MAX_WORKBOOK_BYTES)  # cells can share one long text, which is stored once
-        _check_lines(path, number)
-        yield text.getvalue()
-        text.seek(0)
-        text.truncate()
+def _sheets_in(file: _OpenFile, options: ImportOptions, progress: Progress) -> Iterator[Sheet]:
+    stream = cast(IO[bytes], unpacked(cast("io.BufferedReader[Any]", file.stream)))
+    is_gzip = stream is not file.stream
+    if is_gzip:
+        file.size.add_gzip(file.stream, stream)
+    signature = stream.read(4)
+    stream.seek(0)
+    if signature == _OLD_EXCEL_SIGNATURE:
+        yield file.as_refused_sheet("is an old or locked Excel file; save it as xlsx or CSV")
+    elif signature in _ZIP_SIGNATURES:
+        if is_gzip or file.zip_depth:  # a zip is read back and forth, which is slow in packed data
+            stream = io.BytesIO(stream.read(limits.MAX_BYTES))
+        yield from _sheets_in_zip(replace(file, stream=stream), options, progress)
+    else:
+        limits.count_lines(file.name, stream)
+        with closing(_text_blocks(file.name, stream, options.encoding)) as blocks:
+            yield file.as_sheet(chain.from_iterable(blocks))
 
 
-def _cell_text(value: object) -> str:
-    if isinstance(value, timedelta):
-        seconds = round(value.total_seconds())
-        return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    if isinstance(value, datetime | time):
-        return value.isoformat()
-    if isinstance(value, float):
-        text = repr(value)
-        has_three_decimals = len(text.partition(".")[2]) == 3 and "e" not in text
-        return text + "0" if has_three_decimals else text  # or 1.234 could pass for a number with a thousands mark
-    return "" if value is None else " ".join(str(value).split())
+def _text_blocks(name: str, stream: IO[bytes], encoding: str | None) -> Generator[list[str], None, None]:
+    with _read_errors(name):
+        yield from blocks_of_lines(name, stream, encoding)
+
+
+def _sheets_in_zip(file: _OpenFile, options: ImportOptions, progress: Progress) -> Iterator[Sheet]:
+    try:
+        archive = zipfile.ZipFile(file.stream)
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        raise InputError(f"{file.name}: is not a readable xlsx workbook or zip archive; copy the file again") from None
+    parts = archive.infolist()
+    is_workbook = any(part.filename.startswith("xl/") for part in parts)
+    if is_workbook:
+        limits.check_workbook_size(file.name, sum(part.file_size for part in parts))
+    file.size.add_zip(archive)
+    members = [part for part in parts if not part.is_dir() and not is_hidden(part.filename.split("/"))]
+    if is_workbook:
+        yield from _worksheets(file, options.sheet)
+    elif {"mimetype", "[Content_Types].xml"} & set(archive.namelist()):
+        yield file.as_refused_sheet("is an office document, but not xlsx; save it as xlsx or CSV")
+    elif any(part.flag_bits & _ZIP_ENCRYPTED_FLAG for part in parts):
+        yield file.as_refused_sheet("has a password; unpack it, and give the folder")
+    elif file.zip_depth >= MAX_ZIP_DEPTH:
+        yield file.as_refused_sheet(f"lies inside {MAX_ZIP_DEPTH} archives, which is the limit; unpack them")
+    elif not members:
+        yield file.as_refused_sheet("is an archive with no files in it")
+    else:
+        for member in progress(sorted(members, key=lambda member: member.filename), PROGRESS_LABEL):
+            name = f"{file.name}/{printable(member.filename[:200])}"
+            with _read_errors(name), archive.open(member) as stream:
+                yield from _sheets_in(_OpenFile(name, stream, True, file.size, file.zip_depth + 1), options, silent)
+
+
+def _worksheets(file: _OpenFile, wanted: str | None) -> Iterator[Sheet]:
+    with closing(open_workbook(file.name, file.stream)) as workbook:
+        worksheets = {worksheet.title: worksheet for worksheet in workbook.worksheets}
+        if not worksheets:
+            yield file.as_refused_sheet("has no sheets")
+        elif wanted is not None and wanted not in worksheets:
+            yield file.as_refused_sheet(f"has no sheet {excerpt(wanted)}; {suggest(wanted, worksheets)}")
+        has_several = len(worksheets) > 1
+        for title, worksheet in worksheets.items():
+            if wanted in (None, title):
+                name = f"{file.name}, sheet {excerpt(title)}" if has_several else file.name
+                is_optional = file.is_optional or (has_several and wanted is None)
+                yield Sheet(name, file.name, worksheet_lines(file.name, worksheet), is_optional, title)

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from sunahead.base.errors import InputError
-from sunahead.base.units import Dimension
-from sunahead_trainer.importer.cells.names import RANK_EXACT, RANK_GENERIC, RANK_INVERTER, RANK_SOLAR, ColumnMeaning
+from sunahead.base.times import HOUR
+from sunahead_trainer.importer.cells.names import RANK_EXACT, RANK_GENERIC, RANK_INVERTER, RANK_SOLAR, RANK_UNIT_ONLY
 from sunahead_trainer.importer.convert.converter import ColumnConverter, ConvertedColumn
 from sunahead_trainer.importer.convert.sun_check import MAX_DARK_SHARE, dark_share
+from sunahead_trainer.importer.recognition.plausibility import follows_sun
 from sunahead_trainer.importer.report import quoted
 from sunahead_trainer.importer.tables.columns import Column
 from sunahead_trainer.importer.times.intervals import IntervalValues
@@ -20,36 +21,55 @@ COPY_SHARE = 0.001
 
 
 class PowerChooser:
-    """Chooses among one or more candidates. Names narrow the choice, and those that remain must agree in value."""
+    """Chooses among candidates. Names and the sun narrow the choice, and those that remain must agree in value."""
 
     def __init__(self, converter: ColumnConverter, candidates: Sequence[Column]) -> None:
         self._converter = converter
         self._candidates = candidates
         self._cache: dict[int, ConvertedColumn] = {}
 
-    def choose(self) -> ConvertedColumn:
-        totals = [column for column in self._candidates if not _meaning(column).is_part]
-        parts = [column for column in self._candidates if _meaning(column).is_part]
+    def choose(self) -> ConvertedColumn | None:
+        columns = self._plausible_columns()
+        if not columns:
+            return None
+        totals = [column for column in columns if not column.is_part]
+        parts = [column for column in columns if column.is_part]
         shortlist = self._shortlist(totals) or self._shortlist(parts)
         if not shortlist:
-            return self._converted(self._candidates[0])
-        powers = [column for column in shortlist if not _is_energy(column)]
-        energies = [column for column in shortlist if _is_energy(column)]
-        if powers and energies and not _names_source(powers[0]) and _names_source(energies[0]):
-            # Power is the finer record, but "Power" beside "Solar energy" may be the house's.
+            return self._converted(columns[0])
+        powers = [column for column in shortlist if not column.is_energy]
+        energies = [column for column in shortlist if column.is_energy]
+        if energies and (not powers or _names_source(energies[0])):
+            # Power is the finer record. But it may be the house's or the feed-in, or that of one string among several.
             energy = self._pick_one(energies)
-            power = self._pick_one(powers)
-            chosen = power if self._same_energy(power, energy) else energy
+            part_powers = [part for part in parts if not part.is_energy]
+            only_part = part_powers if len(part_powers) == 1 else []
+            agreeing = [power for power in powers or only_part if self._same_energy(power, energy)]
+            chosen = self._pick_one(agreeing) if agreeing else energy
         else:
-            chosen = self._pick_one(powers or energies)
+            chosen = self._pick_one(powers)
 
         # Strings with a surer name than the chosen column must account for it, together or alone.
-        rivals = [part for part in self._shortlist(parts) if _rank(part) > _rank(chosen)]
+        rivals = [part for part in self._shortlist(parts) if part.rank > chosen.rank]
         rivals = [part for part in rivals if part.stated_dimension == rivals[0].stated_dimension]
         groups = [rivals, *([part] for part in rivals)]
         if rivals and not any(self._equals_sum(chosen, group, LOSS_SHARE) for group in groups):
             raise self._ambiguity_error([chosen, *rivals])
         return self._converted(chosen)
+
+    def _plausible_columns(self) -> list[Column]:
+        """The candidates. One that is known only by its unit must follow the sun, and no better named one may."""
+        named = [column for column in self._candidates if column.rank > RANK_UNIT_ONLY]
+        unnamed = [column for column in self._candidates if column.rank == RANK_UNIT_ONLY]
+        named_powers = [column for column in named if not column.is_energy and not column.is_part]
+        if not unnamed or any(map(self._follows_sun, named_powers)):
+            return named
+        if solar := [column for column in unnamed if not column.is_energy and self._follows_sun(column)]:
+            return solar + [column for column in named if column.is_energy or column.is_part]
+        return named or list(filter(self._follows_sun, unnamed))
+
+    def _follows_sun(self, column: Column) -> bool:
+        return follows_sun(self._converter.site, self._readings(column))
 
     def _converted(self, column: Column) -> ConvertedColumn:
         if column.heading.index not in self._cache:
@@ -63,10 +83,10 @@ class PowerChooser:
 
     def _shortlist(self, columns: Sequence[Column]) -> list[Column]:
         """The best columns of power and, unless their names say PV or inverter, the best of energy too."""
-        powers = self._preferred_nonzero_columns([column for column in columns if not _is_energy(column)])
+        powers = self._preferred_nonzero_columns([column for column in columns if not column.is_energy])
         if powers and _names_source(powers[0]):
             return powers
-        return powers + self._preferred_nonzero_columns([column for column in columns if _is_energy(column)])
+        return powers + self._preferred_nonzero_columns([column for column in columns if column.is_energy])
 
     def _preferred_nonzero_columns(self, columns: Sequence[Column]) -> list[Column]:
         """The columns that are not all 0, preferring names that say PV or inverter, and then a stated dimension."""
@@ -79,32 +99,36 @@ class PowerChooser:
 
     def _pick_one(self, columns: Sequence[Column]) -> Column:
         """One of several columns that record the same output. Raises an error if they may not."""
-        columns = [column for column in columns if _rank(column) == RANK_EXACT] or columns
+        columns = [column for column in columns if column.rank == RANK_EXACT] or columns
         first, *others = columns
         if not others:
             return first
-        are_generic = all(_meaning(column).is_generic and not _meaning(column).is_part for column in columns)
+        are_generic = all(column.is_generic and not column.is_part for column in columns)
         if are_generic and len({column.name for column in columns}) == len(columns):
-            if _is_energy(first) and all(self._same_energy(first, other) for other in others):
+            if first.is_energy and all(self._same_energy(first, other) for other in others):
                 return max(columns, key=lambda column: len(np.unique(self._readings(column).values)))  # the finest
             if all(self._equals_sum(first, [other], COPY_SHARE) for other in others):
-                return max(reversed(columns), key=_rank)
-            is_ac_and_dc = sorted(map(_rank, columns)) == [RANK_INVERTER, RANK_SOLAR]
+                return max(reversed(columns), key=lambda column: column.rank)
+            is_ac_and_dc = sorted(column.rank for column in columns) == [RANK_INVERTER, RANK_SOLAR]
             if is_ac_and_dc and self._equals_sum(first, others, LOSS_SHARE):
-                return min(columns, key=_rank)
+                return min(columns, key=lambda column: column.rank)
         raise self._ambiguity_error(columns)
 
     def _equals_sum(self, column: Column, terms: Sequence[Column], tolerance: float) -> bool:
         """Whether a column is the terms' sum in each row. Totals would hide a battery, which only shifts output."""
         readings = self._readings(column)
         total = np.nansum([self._readings(term).means(readings.start, readings.end) for term in terms], axis=0)
-        if _is_energy(terms[0]):  # whose rows are too rough to compare
+        if terms[0].is_energy:  # whose rows are too rough to compare
             return bool(abs(np.nansum(readings.values - total)) <= tolerance * np.nansum(readings.values))
         return bool(np.nansum(np.abs(readings.values - total)) <= tolerance * np.nansum(np.abs(readings.values)))
 
     def _same_energy(self, first: Column, second: Column) -> bool:
-        first_wh, second_wh = self._readings(first).energy_wh, self._readings(second).energy_wh
-        return abs(first_wh - second_wh) <= LOSS_SHARE * max(first_wh, second_wh)
+        """Whether two columns add up alike, over the times that both have."""
+        readings = self._readings(first)
+        integral, covered = self._readings(second).integrate(readings.start, readings.end)
+        first_wh = np.nansum(readings.values * covered) / HOUR
+        second_wh = integral[np.isfinite(readings.values)].sum() / HOUR
+        return bool(abs(first_wh - second_wh) <= LOSS_SHARE * max(first_wh, second_wh))
 
     def _flag_name(self, column: Column) -> str:
         """The column as --column takes it: by position if its name is not unique."""
@@ -121,27 +145,13 @@ class PowerChooser:
         site = self._converter.site
         solar = (column for column in columns if dark_share(site, self._readings(column)) <= MAX_DARK_SHARE)
         remedy = f"choose one with --column {quoted('power_w=' + self._flag_name(next(solar, columns[0])))}"
-        arrays = [self._flag_name(column) for column in columns if not _meaning(column).is_generic]
+        arrays = [self._flag_name(column) for column in columns if not column.is_generic]
         if len(arrays) > 1:
             flag = quoted("power_w=" + "+".join(arrays[:3]))
             remedy += f", or add them, if they are separate arrays, with --column {flag}"
         return InputError("\n".join([*lines, remedy]))
 
 
-def _meaning(column: Column) -> ColumnMeaning:
-    meaning = column.meaning
-    assert meaning is not None
-    return meaning
-
-
-def _rank(column: Column) -> int:
-    return _meaning(column).rank
-
-
 def _names_source(column: Column) -> bool:
     """Whether the name says PV or inverter, and not only power or energy."""
-    return _rank(column) > RANK_GENERIC
-
-
-def _is_energy(column: Column) -> bool:
-    return column.stated_dimension == Dimension.ENERGY
+    return column.rank > RANK_GENERIC

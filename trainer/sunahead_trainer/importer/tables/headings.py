@@ -12,6 +12,7 @@ from sunahead_trainer.importer.tables.rows import Row, cell_at, is_blank
 from sunahead_trainer.importer.units import parse_unit, unit_in_name
 
 MAX_HEADER_ROWS = 8
+_YEAR_NAMES = {"year", "yr", "yy", "jahr"}
 # Loggers put a row of these under the names.
 _LOGGER_TAGS = {"ts", "rn", "avg", "smp", "wvc", "tot", "analog", "status"}
 
@@ -29,8 +30,9 @@ class Heading:
 
     @property
     def unit(self) -> Unit | None:
-        in_own_row = (parse_unit(part) for part in reversed(self.parts[1:]))
-        return next(filter(None, in_own_row), None) or unit_in_name(self.name)
+        """A unit in a row of its own counts as one in brackets."""
+        lower_parts = (f"({part})" if parse_unit(part) else part for part in self.parts[1:])
+        return unit_in_name(" ".join([*self.parts[:1], *lower_parts]))
 
 
 def read_headings(rows: Sequence[Row], time_index: int, is_fixed_width: bool) -> list[Heading]:
@@ -74,12 +76,18 @@ def match_headings(headings: Sequence[Heading], text: str) -> list[Heading]:
     return [term[0] for term in terms] if all(terms) else []
 
 
+def names_time(cell: str) -> bool:
+    """Whether a cell could head a column of times. One that labels a title's value does not."""
+    words = normalize(cell)
+    return (is_time(cell) or words in _YEAR_NAMES) and "zone" not in words and not cell.endswith(":")
+
+
 def _naming_score(row: Row, time_index: int) -> tuple[bool, int]:
     """Whether the row could name columns at all, and how many known names it has. The time's counts twice."""
     known = {cell for cell in row if not parse_unit(cell) and (meaning_of(cell, None) or is_flow(cell))}
-    names_time = is_time(cell_at(row, time_index)) and not any(map(is_date, row))
+    has_time = names_time(cell_at(row, time_index)) and not any(map(is_date, row))
     filled_cells = sum(bool(cell.strip()) for cell in row)
-    return filled_cells > 1 or bool(known), len(known) + (2 if names_time else 0)
+    return filled_cells > 1 or bool(known), len(known) + (2 if has_time else 0)
 
 
 def _is_upper_row(row: Row, lower: Row, time_index: int) -> bool:
@@ -87,9 +95,8 @@ def _is_upper_row(row: Row, lower: Row, time_index: int) -> bool:
     time_cell = cell_at(row, time_index)
     if any(map(is_date, row)) or (time_index > 0 and cell_at(row, 0) and not time_cell):
         return False
-    names_time = is_time(time_cell) and "zone" not in time_cell.lower() and not time_cell.endswith(":")
     is_full = len(row) == len(lower) and len(row) > 2 and sum(map(bool, row)) > len(row) / 2
-    return not time_cell or (names_time and is_full)
+    return not time_cell or (names_time(time_cell) and is_full)
 
 
 def _spread_merged_cells(upper: Row, lower: Row, time_index: int) -> None:

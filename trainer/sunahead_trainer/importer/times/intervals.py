@@ -1,19 +1,23 @@
 """Give each row an interval, since a timestamp does not say how long it lasts, and average over other intervals."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from sunahead.base.errors import InputError
-from sunahead.base.numeric import Floats, Ints, ratio
+from sunahead.base.numeric import Floats, Ints, Mask, ratio
 from sunahead.base.times import DAY, HOUR, MINUTE
-from sunahead_trainer.importer.files.sheets import MAX_LINES
+from sunahead_trainer.importer.files.limits import MAX_LINES
 
+RECENT_SPACINGS = 9
 JITTER_SHARE = 0.05
 MAX_JITTER_SECONDS = 20
 # A sensor that logs only changes may be silent for this long. One that never reports more often is of no use.
 MAX_SILENCE = 3 * HOUR
+ROWS_PER_BLOCK = 2**17
 ROUND_STEPS = tuple(minutes * MINUTE for minutes in (1, 2, 5, 10, 15, 20, 30, 60))
 
 
@@ -29,20 +33,36 @@ class IntervalValues:
     def seconds(self) -> Ints:
         return self.end - self.start
 
-    @property
+    @cached_property
     def step(self) -> int:
-        return int(np.median(self.seconds))
+        return int(np.median(self.seconds, overwrite_input=True))
 
     @property
     def energy_wh(self) -> float:
         """The integral over time, for values in watts."""
         return float(np.nan_to_num(self.values, posinf=0, neginf=0) @ self.seconds) / HOUR
 
-    def select(self, rows: np.ndarray) -> "IntervalValues":
+    def select(self, rows: np.ndarray | slice) -> "IntervalValues":
         return IntervalValues(self.start[rows], self.end[rows], self.values[rows])
 
+    @classmethod
+    def concatenate(cls, parts: Sequence["IntervalValues"]) -> "IntervalValues":
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("start", "end", "values")))
+
     def integrate(self, start: Ints, end: Ints) -> tuple[Floats, Floats]:
-        """Over each of other intervals: the values times seconds, and the seconds that have a value."""
+        """Over each of other intervals, in order: the values times seconds, and the seconds that have a value."""
+        integral, covered = np.zeros(len(start)), np.zeros(len(start))
+        for block in blocks(len(self.start)):
+            own = self.select(block)
+            others = slice(end.searchsorted(own.start[0]), start.searchsorted(own.end[-1]))
+            block_integral, block_covered = own._integrate_at_once(start[others], end[others])
+            integral[others] += block_integral
+            covered[others] += block_covered
+        return integral, covered
+
+    def _integrate_at_once(self, start: Ints, end: Ints) -> tuple[Floats, Floats]:
         known = self.select(np.isfinite(self.values))
         if not known.values.size:
             return np.zeros(len(start)), np.zeros(len(start))
@@ -58,6 +78,10 @@ class IntervalValues:
         integral_to_end, seconds_to_end = until(end)
         integral_to_start, seconds_to_start = until(start)
         return integral_to_end - integral_to_start, seconds_to_end - seconds_to_start
+
+    def overlaps(self, others: "IntervalValues") -> Mask:
+        """Which of the intervals overlap any of the others, empty or not."""
+        return np.asarray(others.end.searchsorted(self.start, side="right") < others.start.searchsorted(self.end))
 
     def means(self, start: Ints, end: Ints, is_direction: bool = False) -> Floats:
         """The mean over each of other intervals. Directions, in degrees, are averaged as unit vectors."""
@@ -82,9 +106,11 @@ class IntervalValues:
 
     def grid(self, step: int) -> Ints:
         """The starts of even rows that cover every interval, aligned to the clock or to the intervals' own phase."""
-        phases, counts = np.unique(self.start % step, return_counts=True)
-        phase = int(phases[counts.argmax()]) if counts.max() > 0.9 * len(self.start) else 0
-        first, last = (self.start - phase) // step, (self.end - 1 - phase) // step
+        counts = np.bincount(self.start % step)
+        phase = int(counts.argmax()) if counts.max() > 0.9 * len(self.start) else 0
+        follows_gap = np.append(True, self.start[1:] > self.end[:-1])
+        first = (self.start[follows_gap] - phase) // step
+        last = (self.end[np.append(follows_gap[1:], True)] - 1 - phase) // step
         first = np.maximum(first, np.append(first[0], last[:-1] + 1))  # no row twice
         sizes = np.maximum(last - first + 1, 0)
         if sizes.sum() > MAX_LINES:
@@ -93,15 +119,22 @@ class IntervalValues:
         return np.asarray(rows * step + phase)
 
 
+def blocks(row_count: int) -> list[slice]:
+    """Slices that cover the rows. Work on millions of rows is done by these, or each step would copy them all."""
+    return [slice(first, min(first + ROWS_PER_BLOCK, row_count)) for first in range(0, row_count, ROWS_PER_BLOCK)]
+
+
 def sorted_unique(times: Ints) -> Ints:
     """Like np.unique, which hashes whole numbers and so is many times slower for rows that are nearly in order."""
+    if (times[1:] > times[:-1]).all():
+        return times
     ordered = np.sort(times, kind="stable")
-    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) > 0]
+    return np.asarray(ordered[np.append(True, ordered[1:] > ordered[:-1])])
 
 
 def median_step(times: Ints) -> int:
     """The median spacing in seconds, rounded to whole minutes if it is near them."""
-    seconds = float(np.median(np.diff(times)))
+    seconds = float(np.median(np.diff(times), overwrite_input=True))
     rounded = round(seconds / MINUTE) * MINUTE
     return rounded if abs(seconds - rounded) <= JITTER_SHARE * seconds else max(round(seconds), 1)
 
@@ -120,16 +153,23 @@ def round_step(times: Ints) -> int:
 
 def is_evenly_spaced(times: Ints, step: int) -> bool:
     """Whether rows come at regular times, even if some are missing or the step changes."""
-    spacings = np.diff(times)
-    is_like_previous = np.abs(spacings - np.roll(spacings, 1)) <= 2 * JITTER_SHARE * spacings
-    is_multiple = (spacings % step == 0) & (step >= MINUTE // 6)
-    return bool((is_like_previous | is_multiple).mean() >= 0.75)
+    regular_count = 0
+    for block in blocks(len(times) - 1):
+        spacings = np.diff(times[block.start : block.stop + 1])
+        is_like_previous = np.abs(spacings - np.roll(spacings, 1)) <= 2 * JITTER_SHARE * spacings
+        is_multiple = (spacings % step == 0) & (step >= MINUTE // 6)
+        regular_count += int((is_like_previous | is_multiple).sum())
+    return regular_count >= 0.75 * (len(times) - 1)
 
 
 def without_jitter(times: Ints, step: int) -> Ints:
     """Round times that are near a multiple of the step. A logger's 10:14:59 would put its row in the wrong slot."""
-    aligned = (times + step // 2) // step * step
-    return np.where(np.abs(aligned - times) <= min(JITTER_SHARE * step, MAX_JITTER_SECONDS), aligned, times)
+    rounded = times.copy()
+    for block in blocks(len(times)):
+        aligned = (times[block] + step // 2) // step * step
+        is_near = np.abs(aligned - times[block]) <= min(JITTER_SHARE * step, MAX_JITTER_SECONDS)
+        rounded[block][is_near] = aligned[is_near]
+    return rounded
 
 
 def row_lengths(start: Ints, step: int) -> Ints:
@@ -137,10 +177,13 @@ def row_lengths(start: Ints, step: int) -> Ints:
 
     Looking only back keeps earlier rows the same whatever follows, and allows hourly years followed by minutes.
     """
-    to_next = np.append(np.diff(start), HOUR)
-    from_previous = pd.Series(np.append(np.nan, to_next[:-1])).where(lambda seconds: seconds <= HOUR)
-    recent = from_previous.rolling(9, min_periods=1).quantile(0.5, interpolation="lower").fillna(step)
-    return np.asarray(np.minimum(recent.to_numpy(dtype=np.int64), to_next))
+    lengths = np.append(np.diff(start), HOUR)
+    for block in blocks(len(start)):
+        lead = min(block.start, RECENT_SPACINGS)
+        from_previous = pd.Series(start[block.start - lead : block.stop]).diff().where(lambda seconds: seconds <= HOUR)
+        recent = from_previous.rolling(RECENT_SPACINGS, min_periods=1).quantile(0.5, interpolation="lower").fillna(step)
+        lengths[block] = np.minimum(recent.to_numpy(dtype=np.int64)[lead:], lengths[block])
+    return lengths
 
 
 def starts_from_ends(ends: Ints, step: int) -> Ints:

@@ -1,18 +1,18 @@
 """Convert wall-clock times to UTC, through the hours that clocks skip and repeat."""
 
-import re
 from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sunahead.base.numeric import Floats, Ints, Mask
 from sunahead.base.site import Site
 from sunahead.base.times import DAY
-from sunahead_trainer.importer.options import ImportOptions, parse_zone
+from sunahead_trainer.importer.options import ImportOptions
 from sunahead_trainer.importer.report import ImportReport
-from sunahead_trainer.importer.tables.header import Header
-from sunahead_trainer.importer.tables.reader import ParsedTable
+from sunahead_trainer.importer.tables.table import ParsedTable
+from sunahead_trainer.importer.times.intervals import blocks
 
 EARLIEST, LATEST = 315_532_800, 4_102_444_800  # 1980 and 2100
 
@@ -24,59 +24,60 @@ def is_plausible(times: Floats) -> Mask:
 
 def is_end_labelled(table: ParsedTable, options: ImportOptions) -> bool:
     """Whether each time is the end of its row."""
-    return options.labels == "end" if options.labels else table.time_columns.names_end
+    if options.labels:
+        return options.labels == "end"
+    return table.form.time_columns.names_end or table.timestamps.counts_hours_to_24
 
 
 def choose_zone(table: ParsedTable, site: Site, options: ImportOptions, report: ImportReport) -> tzinfo:
     """Choose the zone for the times that have no offset, and report how the times are read."""
-    zone = options.timezone or table.time_columns.stated_zone or _zone_in_title(table.header) or site.timezone
+    zone = options.timezone or table.form.stated_zone or site.timezone
     is_local = np.isnan(table.timestamps.offset)
     if is_local.all():
-        description = f"in {zone}"
+        description = f"in {zone}" + (", as the file says" if table.form.stated_zone and not options.timezone else "")
     elif is_local.any():
         description = f"in {zone} where they have no offset"
     else:
         description = "with offsets"
     if is_end_labelled(table, options):
         description += ", at the end of each row"
-    report.understood.insert(0, f"time: {table.time_columns.name}, {description}")
+    time_columns = table.form.time_columns
+    if not time_columns.date_form:
+        description += ", on the date in the file's name or title"
+    report.understood.insert(0, f"time: {time_columns.name}, {description}")
     if options.timezone and not is_local.any():
         report.warnings.append("--timezone has no effect on times that have an offset; to move them, give --shift")
     return zone
 
 
-def _zone_in_title(header: Header) -> tzinfo | None:
-    """The zone named beside or under the words "time zone". An offset there is ignored: it is often only winter's."""
-    for row, under in zip(header.rows_above, [*header.rows_above[1:], []], strict=True):
-        for index, cell in enumerate(row):
-            if match := re.fullmatch(r"(?i)[# ]*(?:time[ _]?zone|zeitzone) ?[:=]? *(\S*) *", cell):
-                nearby = map(str.strip, (match[1], *row[index + 1 : index + 2], *under[index : index + 1]))
-                names = (text for text in nearby if re.fullmatch(r"UTC|GMT|[A-Z][a-z]+/[\w/]+", text))
-                return next(filter(None, map(parse_zone, names)), None)
-    return None
-
-
-def to_utc(wall: Floats, offset: Floats, zone: tzinfo, end_labelled: bool) -> Floats:
+def to_utc(wall: Floats, offset: NDArray[np.float32], zone: tzinfo, end_labelled: bool) -> Floats:
     """Unix times, with NaN for a local time that the clocks skipped. Rows must be one sensor's, in the file's order."""
     times = wall - offset
-    local_rows = np.flatnonzero(np.isnan(offset) & is_plausible(wall))
-    if not local_rows.size:
+    is_local = np.isnan(offset) & is_plausible(wall)
+    if not is_local.any():
         return times
-    local = wall[local_rows]
-    as_summer = _localize(local, zone, is_summer=True)
-    as_winter = _localize(local, zone, is_summer=False)
+    later_by_row: dict[int, float] = {}
+    for block in blocks(len(wall)):
+        rows = block.start + np.flatnonzero(is_local[block])
+        earlier, later = _both_readings(wall[rows], zone, end_labelled)
+        times[rows] = earlier
+        later_by_row.update(zip(rows[later > earlier].tolist(), later[later > earlier].tolist(), strict=True))
+    is_newest_first = np.count_nonzero(wall[1:] < wall[:-1]) > np.count_nonzero(wall[1:] > wall[:-1])
+    repeated = np.array(sorted(later_by_row, reverse=bool(is_newest_first)), dtype=np.int64)
+    second_pass = repeated[_is_second_pass(wall[repeated])]
+    times[second_pass] = [later_by_row[row] for row in second_pass.tolist()]
+    return times
+
+
+def _both_readings(wall: Floats, zone: tzinfo, end_labelled: bool) -> tuple[Floats, Floats]:
+    """The earlier and the later Unix time of each local time. They differ only in a repeated hour."""
+    as_summer = _localize(wall, zone, is_summer=True)
+    as_winter = _localize(wall, zone, is_summer=False)
     earlier, later = np.minimum(as_summer, as_winter), np.maximum(as_summer, as_winter)
     skipped = np.isnan(earlier)
     if end_labelled and skipped.any():  # an interval may end at the moment the clocks change
-        earlier[skipped] = later[skipped] = _localize(local[skipped] - 1, zone, is_summer=True) + 1
-    repeated = np.flatnonzero(later > earlier)
-    is_newest_first = np.count_nonzero(np.diff(local) < 0) > np.count_nonzero(np.diff(local) > 0)
-    if is_newest_first:
-        repeated = repeated[::-1]
-    second_pass = repeated[_is_second_pass(local[repeated])]
-    times[local_rows] = earlier
-    times[local_rows[second_pass]] = later[second_pass]
-    return times
+        earlier[skipped] = later[skipped] = _localize(wall[skipped] - 1, zone, is_summer=True) + 1
+    return earlier, later
 
 
 def local_days(times: Ints, zone: tzinfo) -> Ints:
