@@ -65,6 +65,16 @@ def test_a_measurement_is_preferred_to_its_clear_sky_and_its_flags(run_import):
     assert series["ghi_wm2"].tolist() == [500] * 4
 
 
+def test_light_on_a_slope_or_from_one_direction_is_not_the_global_irradiance(run_import):
+    series, _ = run_import(table("Time,Beam (W/m2),GlobInc (W/m2),GlobHor (W/m2)", ["400,700,500"] * 4))
+    assert [series["ghi_wm2"][0], series["poa_wm2"][0]] == [500, 700]
+
+
+def test_the_sum_that_is_suggested_has_every_inverter(run_import):
+    content = table("Time," + ",".join(f"Inverter {n} power (W)" for n in range(1, 6)), ["100,200,300,400,500"] * 4)
+    assert '--column "power_w=#2+#3+#4+#5+#6"' in run_import(content, status=2)
+
+
 def test_of_foreign_columns_in_watts_only_one_that_follows_the_sun_is_the_power(run_import, days):
     load_w = 300 + 200 * (days.start // HOUR % 5)
     assert "no column is known" in run_import(export(days, {"Zużycie (W)": load_w}), status=2)
@@ -108,6 +118,15 @@ def test_the_unit_flag_takes_every_spelling(quantity):
         for spelling in _SPELLINGS[unit].split():
             ((_, name),) = ImportOptions.of(parser.parse_args(["--unit", f"{quantity}={spelling}"])).unit
             assert parse_unit(name) == unit
+
+
+def test_a_unit_in_a_legend_is_used_and_light_that_is_too_dim_for_watts_is_left_out(run_import, days):
+    content = export(days, {"T": 10 * days["temp_air_c"], "GHI": days["ghi_wm2"] * 0.18})
+    series, _ = run_import("# T : air (in 0.1 degrees Celsius) at 2 m\n# 2. GHI. Sum of light (J/cm2)\n" + content)
+    np.testing.assert_allclose(
+        [series["temp_air_c"], series["ghi_wm2"]], [days["temp_air_c"], days["ghi_wm2"]], atol=0.01
+    )
+    assert "too dim for W/m2; give --unit ghi_wm2=UNIT" in run_import(content)[1]
 
 
 def test_rain_and_snow_are_converted(run_import):

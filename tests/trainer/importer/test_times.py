@@ -35,6 +35,9 @@ def test_local_time_through_a_change_of_the_clocks(run_import, first, order):
         ("All times are UTC\nTime", 0),
         ("Time (CET)", 1),
         ("Time (EST)", -5),
+        ("Time (LST)", 0),
+        ("Averaging: end of period\nTime", 1.25),
+        ("End of period: 2026-06-30\nTime", 1),
         ("Time (CET/CEST)", 1),  # the site's zone
         ("Export time: 2026-07-01 09:00 UTC\nTime", 1),
         ("Time zone,(UTC+00:00) Dublin\nTime", 1),

@@ -90,14 +90,17 @@ _OUTDOORS = _words(
     "aire? out ext amb tamb ta tair", "outdoor outside ambi[ae]nt aussen luft umgebung dry_bulb e[xs]ter buiten"
 )
 _TEMPERATURE = _words("t tamb tmod tair tcell ta tm", "temp")
-_MODULE = _words("mod tmod tm cell tcell bom pv", "modul panel zell modtemp back")
+_MODULE = _words("mod tmod tm cell tcell bom pv", "modul panel zell modtemp back array")
 _IRRADIANCE = _words(
     "ghi gti poa irr slr srad swd sw_down gh g_?[ih]",
     "irrad solar_rad plane_of_array radiation strahlung pyrano insolation global",
 )
-_PLANE = _words("gti g_?i", "poa plane tilt inclin array modul geneigt ref_cell")
-_NOT_GLOBAL = _words("dni dhi uv net par", "direct direkt diffus reflect longwave terrestrial albedo temp")
-_HORIZONTAL = _words("ghi", "global horizontal")
+_PLANE = _words("gti g_?i inc", "poa plane tilt inclin array modul geneigt ref_cell")
+_NOT_GLOBAL = _words(
+    "dni dhi bni bhi dir dif+ uv ir lw net par up normal",
+    "direct direkt beam diffus reflect long_wave upwell terrestrial albedo temp",
+)
+_HORIZONTAL = _words("ghi hor", "global horiz")
 _WIND = _words("ws wspd", "wind")
 _DIRECTION = _words("wd wdir dir", "wind_dir richtung bearing direction")
 _HUMIDITY = _words("rh r?hum rf", "humid feucht")

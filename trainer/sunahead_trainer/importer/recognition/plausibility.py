@@ -14,7 +14,10 @@ from sunahead_trainer.importer.times.intervals import IntervalValues
 # These leave room for cloud, for a roof that faces east or west, and for a clock that is an hour or two out.
 MAX_DARK_SHARE = 0.05
 MIN_SUN_CORRELATION = 0.4
-MIN_CONSTANT_SECONDS = 6 * HOUR
+MIN_JUDGED_SECONDS = 6 * HOUR
+SOLAR_CONSTANT_WM2 = 1361
+MIN_JUDGED_WM2 = 200
+MIN_PEAK_CLEARNESS = 0.25
 MAX_AIR_C = 42
 MIN_HEATING_HOURS = 8
 # From hour to hour, the air warms by about 7 K as an array goes to its capacity, and goes on warming past noon.
@@ -40,8 +43,18 @@ def follows_sun(site: Site, power: IntervalValues) -> bool:
 def is_constant(readings: IntervalValues) -> bool:
     """Whether it never changes in hours, as where no sensor is fitted."""
     is_known = np.isfinite(readings.values)
-    is_long = readings.seconds.sum(where=is_known) >= MIN_CONSTANT_SECONDS
+    is_long = readings.seconds.sum(where=is_known) >= MIN_JUDGED_SECONDS
     return bool(is_long and np.nanmin(readings.values) == np.nanmax(readings.values))
+
+
+def fits_sunlight(site: Site, irradiance: IntervalValues) -> bool:
+    """Whether its peak is like the sun's. Energy per row, if it is taken for W/m2, is several times too low."""
+    if irradiance.seconds.sum(where=np.isfinite(irradiance.values)) < MIN_JUDGED_SECONDS:
+        return True
+    hours = irradiance.grid(HOUR)
+    above_air_wm2 = SOLAR_CONSTANT_WM2 * sun.direction(site, hours + HOUR / 2)[sun.UP].max()
+    peak_wm2 = np.nanmax(irradiance.values)
+    return bool(above_air_wm2 < MIN_JUDGED_WM2 or peak_wm2 > MIN_PEAK_CLEARNESS * above_air_wm2)
 
 
 def is_often_too_hot_for_air(temperature: IntervalValues) -> bool:

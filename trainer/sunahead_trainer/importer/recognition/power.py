@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sunahead.base.errors import InputError
+from sunahead.base.errors import InputError, printable
 from sunahead.base.times import HOUR
 from sunahead_trainer.importer.cells.names import RANK_EXACT, RANK_GENERIC, RANK_INVERTER, RANK_SOLAR, RANK_UNIT_ONLY
 from sunahead_trainer.importer.convert.converter import ColumnConverter, ConvertedColumn
@@ -18,6 +18,8 @@ from sunahead_trainer.importer.times.intervals import IntervalValues
 LOSS_SHARE = 0.12
 # Columns that differ by less than this are copies.
 COPY_SHARE = 0.001
+MAX_LISTED_COLUMNS = 30
+MAX_SUM_LENGTH = 80
 
 
 class PowerChooser:
@@ -137,7 +139,7 @@ class PowerChooser:
 
     def _ambiguity_error(self, columns: Sequence[Column]) -> InputError:
         lines = [f"{self._converter.table.name}: {len(columns)} columns could be the PV power:"]
-        for column in columns[:30]:
+        for column in columns[:MAX_LISTED_COLUMNS]:
             name = self._flag_name(column)
             label = quoted(name) if name == column.name else f"{quoted(name)} {quoted(column.name)}"
             lines.append(f"  {label}: {self._readings(column).energy_wh / 1000:,.1f} kWh")
@@ -145,9 +147,12 @@ class PowerChooser:
         site = self._converter.site
         solar = (column for column in columns if dark_share(site, self._readings(column)) <= MAX_DARK_SHARE)
         remedy = f"choose one with --column {quoted('power_w=' + self._flag_name(next(solar, columns[0])))}"
-        arrays = [self._flag_name(column) for column in columns if not column.is_generic]
-        if len(arrays) > 1:
-            flag = quoted("power_w=" + "+".join(arrays[:3]))
+        arrays = [column for column in columns if not column.is_generic]
+        if 1 < len(arrays) <= MAX_LISTED_COLUMNS:
+            terms = "+".join(map(self._flag_name, arrays))
+            if len(terms) > MAX_SUM_LENGTH:
+                terms = "+".join(f"#{column.heading.index + 1}" for column in arrays)
+            flag = f'"power_w={printable(terms)}"'
             remedy += f", or add them, if they are separate arrays, with --column {flag}"
         return InputError("\n".join([*lines, remedy]))
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from sunahead.base.errors import InputError
 from sunahead.base.numeric import Floats
+from sunahead.base.quantities import IRRADIANCES
 from sunahead_trainer.importer.cells import names
 from sunahead_trainer.importer.convert.converter import ColumnConverter, ConvertedColumn
 from sunahead_trainer.importer.convert.sun_check import runs_day_and_night
@@ -54,14 +55,23 @@ def recognise_weather(
         if not column.has_values(converter.table) or not _is_frequent(column, converter.wall):
             continue
         converted = converter.convert(column, quantity)
-        if not converted:
-            report.notes.append(f"left out {quoted(column.name)}, which has no unit; give --unit {quantity}=UNIT")
+        if not converted or _is_dim_without_unit(converter, quantity, converted):
+            problem = "has no unit" + (", and is too dim for W/m2" if converted else "")
+            report.notes.append(f"left out {quoted(column.name)}, which {problem}; give --unit {quantity}=UNIT")
         elif doubt := _doubt(converter, candidates, quantity, converted, power):
             flag = quoted(f"{quantity}={column.name}")
             report.notes.append(f"left out {quoted(column.name)}, which {doubt}; to use it, give --column {flag}")
         else:
             return converted
     return None
+
+
+def _is_dim_without_unit(converter: ColumnConverter, quantity: str, converted: ConvertedColumn) -> bool:
+    column = converted.column
+    has_unit = column.unit or column.rank == names.RANK_EXACT or quantity in dict(converter.options.unit)
+    return (
+        quantity in IRRADIANCES and not has_unit and not plausibility.fits_sunlight(converter.site, converted.readings)
+    )
 
 
 def _doubt(

@@ -3,15 +3,16 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from sunahead.base.units import Unit
+from sunahead.base.units import Dimension, Unit
 from sunahead_trainer.importer.cells.names import is_flow, is_time, meaning_of, normalize
 from sunahead_trainer.importer.cells.timestamps import is_date
 from sunahead_trainer.importer.tables.rows import Row, cell_at, is_blank
 from sunahead_trainer.importer.units import parse_unit, unit_in_name
 
 MAX_HEADER_ROWS = 8
+_LEGEND = re.compile(r"[# ]*(?:\d+\. )?(\w[^:=.]{0,40}?) *[:=.] +(.*)")
 _YEAR_NAMES = {"year", "yr", "yy", "jahr"}
 # Loggers put a row of these under the names.
 _LOGGER_TAGS = {"ts", "rn", "avg", "smp", "wvc", "tot", "analog", "status"}
@@ -54,7 +55,23 @@ def read_headings(rows: Sequence[Row], time_index: int, is_fixed_width: bool) ->
         parts = [row[index] for row in stack if row[index]]
         lower_parts = [part for part in parts[1:] if part.lower() not in _LOGGER_TAGS]
         headings.append(Heading(index, (*parts[:1], *lower_parts)))
-    return headings
+    legend = _legend_units(rows[:top])
+    return [_with_unit(heading, legend.get(heading.name)) for heading in headings]
+
+
+def _legend_units(rows: Sequence[Row]) -> dict[str, Unit]:
+    """The units in lines that explain a column, such as "# T : temperature (in 0.1 C)", by the column's name."""
+    units = {}
+    for row in rows:
+        if match := _LEGEND.fullmatch(" ".join(row).strip()):
+            stated = (parse_unit(text.removeprefix("in ")) for text in re.findall(r"[(\[]([^()\[\]]+)[)\]]", match[2]))
+            if unit := next((unit for unit in stated if unit and unit.dimension != Dimension.OTHER), None):
+                units[match[1]] = unit
+    return units
+
+
+def _with_unit(heading: Heading, unit: Unit | None) -> Heading:
+    return replace(heading, parts=(*heading.parts, unit.name)) if unit and not heading.unit else heading
 
 
 def match_headings(headings: Sequence[Heading], text: str) -> list[Heading]:

@@ -27,7 +27,7 @@ from sunahead_trainer.importer.tables.reader import RowReader, filled_cells
 from sunahead_trainer.importer.tables.rows import Row, is_blank
 from sunahead_trainer.importer.tables.table import LongLayout, ParsedTable, TableForm
 from sunahead_trainer.importer.tables.time_columns import TimeColumns, find_time_columns
-from sunahead_trainer.importer.tables.titles import stated_date, zone_in_title
+from sunahead_trainer.importer.tables.titles import stated_date, title_names_end, zone_in_title
 
 MAX_SENSORS = 2000
 MAX_SAMPLED_COLUMNS = 100
@@ -44,7 +44,8 @@ def table_form(reader: RowReader, options: ImportOptions, site_zone: tzinfo) -> 
         cell_units=tuple(cell_units),
         separator=header.separator_text,
         time_columns=time_columns,
-        stated_zone=time_columns.stated_zone or zone_in_title(header.rows_above),
+        stated_zone=time_columns.stated_zone(site_zone) or zone_in_title(header.rows_above),
+        names_end=time_columns.names_end or title_names_end(header.rows_above),
         long_layout=_find_long_layout(header),
     )
 

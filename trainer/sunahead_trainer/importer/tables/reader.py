@@ -124,11 +124,7 @@ class RowReader:
             return []
         has_values = len(row) > time_index + 1
         is_whole = self._omits_empty_cells and (self.sheet.is_workbook or (has_values and (is_dated or not time_cell)))
-        if (
-            is_short
-            and not is_whole
-            and (is_dated or re.search(r"\d", "".join(row[: time_index + 1])) or not time_cell)
-        ):
+        if is_short and not is_whole and (is_dated or re.match(r"\W*\d", time_cell) or not time_cell):
             self.skipped.add(damage.CUT_SHORT, line)
             return []
         return resized

@@ -38,6 +38,7 @@ class TableForm:
     separator: str
     time_columns: TimeColumns
     stated_zone: tzinfo | None
+    names_end: bool
     long_layout: LongLayout | None
 
 

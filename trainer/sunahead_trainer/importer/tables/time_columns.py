@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, tzinfo
 from itertools import product
 
 import numpy as np
@@ -19,7 +19,7 @@ from sunahead_trainer.importer.options import TIME, ImportOptions
 from sunahead_trainer.importer.tables.header import Header
 from sunahead_trainer.importer.tables.headings import Heading, match_headings
 from sunahead_trainer.importer.tables.time_forms import CLOCK_FORMS, DATE_FORMS, PARTS, mostly
-from sunahead_trainer.importer.tables.titles import zone_in_heading
+from sunahead_trainer.importer.tables.titles import names_standard_time, standard_time, zone_in_heading
 
 MAX_NUMBER_STEP = 32 * DAY
 _ORDER_HINTS = {"dmy": r"(dd|tt)[-/.]mm", "mdy": r"(?<![yj][-/.])mm[-/.](dd|tt)", "ymd": r"(yy|jj)[-/.]mm"}
@@ -50,9 +50,10 @@ class TimeColumns:
     def _parts(self) -> Form:
         return (*self.date_form, *self.clock_form, "offset")[: len(self.headings)]
 
-    @property
-    def stated_zone(self) -> tzinfo | None:
-        return None if "offset" in self._parts else zone_in_heading(self._text)
+    def stated_zone(self, site_zone: tzinfo) -> tzinfo | None:
+        if "offset" in self._parts:
+            return None
+        return zone_in_heading(self._text) or (standard_time(site_zone) if names_standard_time(self._text) else None)
 
     @property
     def stated_date_order(self) -> str | None:
@@ -216,11 +217,7 @@ def _has_offset(header: Header, heading: Heading) -> bool:
 def _gives_offsets(header: Header, heading: Heading, site_zone: tzinfo) -> bool:
     """Whether a column has each row's offset. Under "time zone", portals write winter's all the year round."""
     offsets = {offset_text(cell).replace(":", "") for cell in header.sample_cells(heading.index)}
-    winter = min(
-        (datetime(2024, month, 1, tzinfo=site_zone) for month in (1, 7)),
-        key=lambda time: abs(time.dst() or timedelta()),
-    )
-    return "offset" in normalize(heading.name) or offsets != {f"{winter:%z}"}
+    return "offset" in normalize(heading.name) or offsets != {f"{datetime.now(standard_time(site_zone)):%z}"}
 
 
 def _names_end(heading: Heading) -> bool:

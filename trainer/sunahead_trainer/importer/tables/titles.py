@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import UTC, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from pathlib import PurePath
 
 from sunahead.base.errors import excerpt
@@ -24,6 +24,8 @@ _ZONE_LABELS = (r"(?:utc|gmt|time ?zone|tz)[ _]?offset[a-z_ ()]*?", r"time[ _]?z
 _ZONE_REMARK = re.compile(
     rf"(?i:\b(?:time|zeit)\w*)[^\d,;]*?({_ZONE_NAME}|{_OFFSET}|Universal [Tt]ime)(?![\d:+-]| [+-]|\)? ?[A-Z][a-z])"
 )
+# As in "Averaging: end of period", but not "End of period: 2026-06-30".
+_END_REMARK = re.compile(r"(?i)(?:time|averag|label)[^\d]*end of (?:the |each )?(?:period|interval|hour)(?! ?[:=])")
 _DATE_SPELLINGS = {
     r"(\d{4})[-_./ ](\d\d?)[-_./ ](\d\d?)": "{0}-{1}-{2}",
     r"((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)": "{0}-{1}-{2}",
@@ -42,6 +44,21 @@ def zone_in_heading(name: str) -> tzinfo | None:
     if re.search(r"[A-Z]{3,4} ?/ ?[A-Z]{3,4}", name):  # CET/CEST is a zone with summer time
         texts = re.findall(_ZONE_NAME, name)
     return _first_zone(texts) or (UTC if "utc" in normalize(name).split() else None)
+
+
+def names_standard_time(name: str) -> bool:
+    """Whether a heading says that its clock has no summer time."""
+    return bool(re.search(r"\blst\b|standard time|normalzeit|winterzeit", normalize(name)))
+
+
+def standard_time(zone: tzinfo) -> tzinfo:
+    """The zone's offset without summer time."""
+    return timezone(min(datetime(2024, month, 1, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7)))
+
+
+def title_names_end(rows: Sequence[Row]) -> bool:
+    """Whether a remark says that each time is the end of its row."""
+    return any(_END_REMARK.search(cell) for row in rows for cell in row)
 
 
 def zone_in_title(rows: Sequence[Row]) -> tzinfo | None:

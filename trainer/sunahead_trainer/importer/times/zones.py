@@ -26,7 +26,7 @@ def is_end_labelled(table: ParsedTable, options: ImportOptions) -> bool:
     """Whether each time is the end of its row."""
     if options.labels:
         return options.labels == "end"
-    return table.form.time_columns.names_end or table.timestamps.counts_hours_to_24
+    return table.form.names_end or table.timestamps.counts_hours_to_24
 
 
 def choose_zone(table: ParsedTable, site: Site, options: ImportOptions, report: ImportReport) -> tzinfo:
