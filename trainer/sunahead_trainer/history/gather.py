@@ -15,6 +15,7 @@ from sunahead_trainer.importer.options import ImportOptions
 from sunahead_trainer.importer.tables.pooling import pool_key, without_overlaps
 from sunahead_trainer.importer.tables.reader import RowReader
 from sunahead_trainer.importer.tables.table import ParsedTable
+from sunahead_trainer.runtime.heap import trim_heap
 from sunahead_trainer.runtime.progress import Progress
 
 MAX_ERRORS_SHOWN = 5
@@ -54,6 +55,7 @@ class SheetGatherer:
             raise InputError("\n".join(map(str, self.left_out[:MAX_ERRORS_SHOWN])))
         in_order = [imported for _, imported in sorted(self._imported, key=lambda pair: pair[0])]
         self._imported.clear()
+        trim_heap()
         return in_order
 
     def _add(self, position: int, sheet: Sheet) -> None:
@@ -80,6 +82,7 @@ class SheetGatherer:
         pool.tables.clear()
         while groups:
             table = ParsedTable.concatenate(groups.pop(0))
+            trim_heap()
             try:
                 imported = self._import(pool.position, table, options, pool.is_optional)
                 options = replace(options, date_order=options.date_order or imported.date_order)

@@ -26,9 +26,10 @@ class Gaps:
     @classmethod
     def of(cls, site: Site, series: Series) -> "Gaps":
         known = np.isfinite(next(iter(series.columns.values())))
+        row_seconds = np.median(series.end - series.start, overwrite_input=True)
         start = np.append(series.start[0], series.end[known])
         end = np.append(series.start[known], series.end[-1])
-        is_gap = end - start > np.median(series.end - series.start, overwrite_input=True) / 2
+        is_gap = end - start > row_seconds / 2
         start, end = start[is_gap], end[is_gap]
         is_up = sun.elevation_deg(site, np.linspace(start, end, SUN_SAMPLES_PER_GAP)) > sun.LOW_DEG
         return cls(start, end, np.asarray(is_up.any(axis=0)))

@@ -65,7 +65,7 @@ def read_export(table: ParsedTable, site: Site, options: ImportOptions) -> Impor
     date_order = settle_date_order(table, options.date_order, report)
     zone = choose_zone(table, site, options, report)
     is_imperial = any(has_imperial_unit(column, table) for column in columns)
-    converter = ColumnConverter(table, table.timestamps.wall(date_order), zone, site, options, is_imperial)
+    converter = ColumnConverter(table, date_order, zone, site, options, is_imperial)
 
     quantities: dict[str, IntervalValues] = {}
     uses: Counter[int] = Counter()

@@ -38,7 +38,7 @@ def day_map(site: Site, readings: IntervalValues, unit: str) -> Figure:
     scale = PowerNorm(0.5, vmin=0, vmax=highest, clip=True)
     extent = (first_day - 0.5, last_day + 0.5, 0, 24)
     image = axes.imshow(cells.T, colours, scale, aspect="auto", interpolation="nearest", origin="lower", extent=extent)
-    figure.colorbar(image, label=unit, pad=0.015)
+    figure.colorbar(image, label=unit, pad=0.015, ticks=MaxNLocator(5))
 
     hours = np.linspace(0, 24, 97)
     elevation = sun.elevation_deg(site, np.add.outer(hours * HOUR, np.repeat(midnights, 2)))

@@ -26,6 +26,7 @@ _POINTS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "
 _COMPASS = {name: 22.5 * n for n, point in enumerate(_POINTS) for name in (point, point.replace("E", "O"))}
 _COMPASS |= {"NORTH": 0.0, "EAST": 90.0, "SOUTH": 180.0, "WEST": 270.0}
 MAX_FORMATS = 1000
+CELLS_TRIED_FOR_MARK = 20
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,9 @@ class NumberReader:
         inverse, distinct = pd.factorize(np.array(cells, dtype=object))
         values = np.full(len(distinct), np.nan)
         codes = np.zeros(len(distinct), np.uint16)
+        if not self._decimal_marks:
+            tried = distinct[:: max(len(distinct) // CELLS_TRIED_FOR_MARK, 1)]
+            self._decimal_marks.update(*(parse_number(cell).decimal_mark for cell in tried))
         if len(self._decimal_marks) == 1:  # once the mark is known, most cells need no closer look
             texts = distinct.tolist() if "." in self._decimal_marks else [cell.translate(_SWAPPED) for cell in distinct]
             values = np.array([_float_or_nan(text) for text in texts], dtype=np.float64)

@@ -21,6 +21,7 @@ from sunahead_trainer.importer.cells.growing import GrowingArray
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 SPREADSHEET_DAYS_TO_1970 = 25_569
+MIN_DATE_LENGTH = 6
 MAX_CELL_LENGTH = 80
 # A bare number is a time only from 2000 to 2069. Running seconds and the like would give earlier years.
 NUMBER_RANGE = (946_684_800, 3_155_760_000)
@@ -151,8 +152,12 @@ class TimestampReader:
 
 def is_date(cell: str) -> bool:
     """Whether the cell is written as a date, with or without a time. A bare number is not."""
-    match = _match_shape(cell.translate(_TO_SHAPE))
-    return match is not None and not re.fullmatch(r"[\s\"]*\d+([.,]\d+)?[\s\"]*", cell)
+    return len(cell) >= MIN_DATE_LENGTH and _is_date_shape(shape_of(cell))
+
+
+@lru_cache(4096)
+def _is_date_shape(shape: str) -> bool:
+    return _match_shape(shape) is not None and not re.fullmatch(r"[\s\"]*0+([.,]0+)?[\s\"]*", shape)
 
 
 def shape_of(text: str) -> str:
@@ -160,7 +165,12 @@ def shape_of(text: str) -> str:
 
 
 def is_time_of_day(cell: str) -> bool:
-    return len(cell) <= MAX_CELL_LENGTH and bool(_ONLY_CLOCK.fullmatch(cell.translate(_TO_SHAPE).lower()))
+    return len(cell) <= MAX_CELL_LENGTH and _is_clock_shape(shape_of(cell))
+
+
+@lru_cache(4096)
+def _is_clock_shape(shape: str) -> bool:
+    return bool(_ONLY_CLOCK.fullmatch(shape.lower()))
 
 
 def parse_timestamps(cells: Sequence[str], zone: tzinfo) -> Timestamps:

@@ -21,7 +21,7 @@ from sunahead_trainer.importer.convert.unit_inference import (
     plausible_power_units,
     typical_peak,
 )
-from sunahead_trainer.importer.errors import too_coarse_error, too_few_rows_error
+from sunahead_trainer.importer.errors import too_coarse_error
 from sunahead_trainer.importer.options import ImportOptions
 from sunahead_trainer.importer.report import ImportReport, duration, quoted
 from sunahead_trainer.importer.tables.columns import Column, column_values
@@ -48,10 +48,10 @@ class ConvertedColumn:
 
 @dataclass(frozen=True)
 class ColumnConverter:
-    """Converts the columns of one table. `wall` has its rows' wall-clock times, which are in `zone`."""
+    """Converts the columns of one table. Its times are in `zone`, and its dates in `date_order`."""
 
     table: ParsedTable
-    wall: Floats
+    date_order: str | None
     zone: tzinfo
     site: Site
     options: ImportOptions
@@ -98,15 +98,25 @@ class ColumnConverter:
         readings = self._over_intervals(column, quantity, timeline, values, is_energy or is_rainfall, report)
         return ConvertedColumn(column, readings, description, report)
 
+    def is_frequent(self, column: Column) -> bool:
+        """Whether it ever reports twice within a few hours. Among many sensors, some report only once a day."""
+        return column.rows is None or bool(
+            (np.abs(np.diff(self._long_wall[column.rows])) <= intervals.MAX_SILENCE).any()
+        )
+
     def _timeline(self, column: Column) -> Timeline:
-        return self._shared_timeline if column.rows is None else self._timeline_of(column.rows)
+        return self._shared_timeline if column.rows is None else self._timeline_of(self._long_wall, column.rows)
 
     @cached_property
     def _shared_timeline(self) -> Timeline:
-        return self._timeline_of(None)
+        return self._timeline_of(self.table.timestamps.wall(self.date_order), None)
 
-    def _timeline_of(self, rows: Ints | None) -> Timeline:
-        return Timeline(self.table, self.wall, self.zone, self.options, is_end_labelled(self.table, self.options), rows)
+    @cached_property
+    def _long_wall(self) -> Floats:
+        return self.table.timestamps.wall(self.date_order)
+
+    def _timeline_of(self, wall: Floats, rows: Ints | None) -> Timeline:
+        return Timeline(self.table, wall, self.zone, self.options, is_end_labelled(self.table, self.options), rows)
 
     def _convert_power(
         self, column: Column, timeline: Timeline, values: Floats, unit: Unit | None, report: ImportReport
@@ -133,7 +143,7 @@ class ColumnConverter:
             description = f"taken to be in {unit.name} (or give --unit power_w=UNIT)"
         values *= unit.factor
         if is_counter:
-            self._check_frequent(times)
+            self._check_frequent(timeline)
             readings = counters.counter_power(
                 self.site, times[known], values[known], column.in_long_table, report.notes
             )
@@ -174,18 +184,16 @@ class ColumnConverter:
             )
         return unit
 
-    def _check_frequent(self, times: Ints) -> None:
-        if len(times) < 2:
-            raise too_few_rows_error(self.table.name, len(times))
-        if np.diff(times).min() > intervals.MAX_SILENCE:
-            raise too_coarse_error(self.table.name, self.table.form.time_columns.name, intervals.median_step(times))
+    def _check_frequent(self, timeline: Timeline) -> None:
+        if timeline.step > intervals.MAX_SILENCE and np.diff(timeline.times).min() > intervals.MAX_SILENCE:
+            raise too_coarse_error(self.table.name, self.table.form.time_columns.name, timeline.step)
 
     def _over_intervals(
         self, column: Column, quantity: str, timeline: Timeline, values: Floats, is_total: bool, report: ImportReport
     ) -> IntervalValues:
         """Give each row an interval, and resample uneven rows. With `is_total`, each value is a row's sum, as in Wh."""
         times = timeline.times
-        self._check_frequent(times)
+        self._check_frequent(timeline)
         # A long table may have a row only when a value changes, and then a missing row is not a gap.
         logs_changes = column.in_long_table and not is_total
         has_silences = logs_changes and (np.diff(times) == timeline.step).mean() <= 0.995

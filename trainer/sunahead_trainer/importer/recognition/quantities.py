@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from sunahead.base.errors import InputError
-from sunahead.base.numeric import Floats
 from sunahead.base.quantities import IRRADIANCES
 from sunahead_trainer.importer.cells import names
 from sunahead_trainer.importer.convert.converter import ColumnConverter, ConvertedColumn
@@ -17,7 +16,7 @@ from sunahead_trainer.importer.recognition.power import PowerChooser
 from sunahead_trainer.importer.report import ImportReport, quoted
 from sunahead_trainer.importer.tables.columns import Column
 from sunahead_trainer.importer.tables.table import ParsedTable
-from sunahead_trainer.importer.times.intervals import MAX_SILENCE, IntervalValues
+from sunahead_trainer.importer.times.intervals import IntervalValues
 
 
 def has_imperial_unit(column: Column, table: ParsedTable) -> bool:
@@ -30,7 +29,7 @@ def has_imperial_unit(column: Column, table: ParsedTable) -> bool:
 
 def recognise_power(converter: ColumnConverter, candidates: Candidates, report: ImportReport) -> ConvertedColumn | None:
     filled = [column for column in candidates.of("power_w") if column.has_values(converter.table)]
-    columns = [column for column in filled if _is_frequent(column, converter.wall)] or filled
+    columns = [column for column in filled if converter.is_frequent(column)] or filled
     if columns and not columns[0].meaning:
         report.warnings.append(
             f"{quoted(columns[0].name)} is named as flow at the grid meter, not as production. It was taken because "
@@ -52,7 +51,7 @@ def recognise_weather(
     report: ImportReport,
 ) -> ConvertedColumn | None:
     for column in candidates.of(quantity):
-        if not column.has_values(converter.table) or not _is_frequent(column, converter.wall):
+        if not column.has_values(converter.table) or not converter.is_frequent(column):
             continue
         converted = converter.convert(column, quantity)
         if not converted or _is_dim_without_unit(converter, quantity, converted):
@@ -122,8 +121,3 @@ def _check_power(
         electrical = [column.name for column in candidates.columns if column.has_power_or_energy_unit]
         if any(names.BATTERY.search(names.normalize(other)) for other in electrical):
             report.warnings.append(f"{name} may include the battery's flow; {remedy}")
-
-
-def _is_frequent(column: Column, wall: Floats) -> bool:
-    """Whether it ever reports twice within a few hours. Among many sensors, some report only once a day."""
-    return column.rows is None or bool((np.abs(np.diff(wall[column.rows])) <= MAX_SILENCE).any())

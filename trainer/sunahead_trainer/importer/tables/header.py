@@ -55,8 +55,8 @@ def find_header(sheet_name: str, lines: Sequence[str], is_workbook: bool) -> Hea
     if not text.strip():
         raise NoRowsError(f"{sheet_name}: is empty; a history starts with a line such as time,power_w")
     separators = [","] if is_workbook else [separator for separator in SEPARATORS if separator in text]
-    candidates = [_header_with(lines, separator) for separator in separators]
     # Decimal commas split a row as evenly as its separator does, but not its header.
+    candidates = [_header_with(lines, separator) for separator in separators]
     best = max(filter(None, candidates), key=_fit_score, default=None)
     is_poor = best is None or _fit_score(best)[0] < 0.5
     if is_poor and not is_workbook:

@@ -6,8 +6,10 @@ clock. A longer file speaks for itself, and may differ from its neighbours in an
 
 import math
 import re
-from bisect import bisect
+from bisect import bisect, insort
 from collections.abc import Hashable, Sequence
+from operator import attrgetter
+from typing import NamedTuple
 
 from sunahead.base.times import DAY
 from sunahead_trainer.importer.cells.timestamps import DATE_ORDERS
@@ -15,6 +17,15 @@ from sunahead_trainer.importer.tables.table import ParsedTable
 
 MAX_SHORT_SECONDS = 3 * DAY
 Span = tuple[float, float]
+_FIRST = attrgetter("first")
+
+
+class _Placed(NamedTuple):
+    """A table, with its first and its last time."""
+
+    table: ParsedTable
+    first: float
+    last: float
 
 
 def pool_key(table: ParsedTable) -> Hashable | None:
@@ -27,21 +38,20 @@ def pool_key(table: ParsedTable) -> Hashable | None:
 
 
 def without_overlaps(tables: Sequence[ParsedTable]) -> list[list[ParsedTable]]:
-    """Part the tables into as few groups as have no two at the same time. Each goes into the first that has room.
+    """Part the tables into groups that are in the order of time. Each goes into the first group that has room.
 
     Tables that overlap may be copies or separate inverters, which is settled when the groups' readings are joined.
     """
     spans_by_order = [[_span(table, order) for table in tables] for order in DATE_ORDERS]
     spans = min(spans_by_order, key=_misfit)
-    groups: list[tuple[list[ParsedTable], list[Span]]] = []
-    for table, span in zip(tables, spans, strict=True):
-        members, taken = next((group for group in groups if _has_room(group[1], span)), ([], []))
-        if not members:
-            groups.append((members, taken))
-        members.append(table)
-        if not math.isnan(span[0]):
-            taken.insert(bisect(taken, span), span)
-    return [members for members, _ in groups]
+    groups: list[list[_Placed]] = []
+    for table, (first, last) in zip(tables, spans, strict=True):
+        placed = _Placed(table, math.inf, math.inf) if math.isnan(first) else _Placed(table, first, last)
+        group = next((group for group in groups if _has_room(group, placed)), [])
+        if not group:
+            groups.append(group)
+        insort(group, placed, key=_FIRST)
+    return [[placed.table for placed in group] for group in groups]
 
 
 def _span(table: ParsedTable, order: str) -> Span:
@@ -56,7 +66,7 @@ def _misfit(spans: Sequence[Span]) -> tuple[int, float]:
     return -len(lengths), sum(lengths)
 
 
-def _has_room(taken: list[Span], span: Span) -> bool:
-    """Spans may touch, since many a day's file ends with the next day's first row."""
-    position = bisect(taken, span)
-    return not any(first < span[1] and span[0] < last for first, last in taken[max(position - 1, 0) : position + 1])
+def _has_room(group: Sequence[_Placed], new: _Placed) -> bool:
+    """Tables may touch, since many a day's file ends with the next day's first row."""
+    position = bisect(group, new.first, key=_FIRST)
+    return not any(old.first < new.last and new.first < old.last for old in group[max(position - 1, 0) : position + 1])

@@ -195,7 +195,7 @@ def _unreadable(sheet_name: str, header: Header, headings: Sequence[Heading]) ->
 
 def _holds_dates(header: Header, heading: Heading, is_named: bool = False) -> bool:
     cells = header.sample_cells(heading.index)
-    if mostly(is_date, cells[:50]):
+    if mostly(is_date, cells):
         return True
     # Bare numbers count only under a name for time, with no unit but seconds, and if they follow one another closely.
     has_other_unit = heading.unit is not None and not re.search(r"\bm?s\b", normalize(heading.name))

@@ -13,6 +13,7 @@ from sunahead_trainer.importer.cells.offsets import offset_text
 from sunahead_trainer.importer.cells.timestamps import MONTH, is_time_of_day
 
 Cells = Sequence[str]
+TESTED_CELLS = 20
 _HHMM = r"(2400|([01]?\d|2[0-3])?[0-5]\d|\d)"
 _DOTTED = re.compile(r"\d\d?(\.\d\d){1,2}")
 _HOUR = "hour|hr|hh|h|he|stunde|heure|hora|ora|uur"
@@ -25,7 +26,9 @@ _QUALIFIER = (
 
 
 def mostly(test: Callable[[str], object], cells: Cells) -> bool:
-    return sum(bool(test(cell)) for cell in cells) > len(cells) / 2
+    """Whether most of some cells, from all along the column, pass the test."""
+    tested = cells[:: max(len(cells) // TESTED_CELLS, 1)]
+    return sum(bool(test(cell)) for cell in tested) > len(tested) / 2
 
 
 def _whole(cell: str) -> str:

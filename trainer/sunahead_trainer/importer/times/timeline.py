@@ -53,9 +53,8 @@ class Timeline:
         times, self.step = aligned_times(
             table.name, table.form.time_columns.name, utc, options, allow_coarse=rows is not None
         )
-        self._order = None if (times[1:] >= times[:-1]).all() else np.argsort(times, kind="stable")
-        if self._order is not None:
-            times = times[self._order]
+        self._order = _sorting_order(times)
+        times = times[self._order]
         self._is_first = np.append(True, times[1:] > times[:-1])
         self.times: Ints = times if self._is_first.all() else times[self._is_first]
 
@@ -74,8 +73,7 @@ class Timeline:
         self._tell_of_dropped_rows(values, report)
         if not self._is_kept.all():
             values = values[self._is_kept]
-        if self._order is not None:
-            values = values[self._order]
+        values = values[self._order]
         return values if self._is_first.all() else self._without_repeats(values, quantity, report)
 
     def _table_row(self, is_chosen: Mask) -> int:
@@ -135,6 +133,13 @@ def aligned_times(
     if step > HOUR and not allow_coarse:
         raise too_coarse_error(sheet_name, time_name, step)
     return intervals.without_jitter(times, min(step, HOUR)), step
+
+
+def _sorting_order(times: Ints) -> slice | Ints:
+    """A slice if that will do, since it copies nothing."""
+    if (times[1:] >= times[:-1]).all():
+        return slice(None)
+    return slice(None, None, -1) if (times[1:] < times[:-1]).all() else np.argsort(times, kind="stable")
 
 
 def _check_times_of_day(table: ParsedTable, wall: Floats) -> None:
