@@ -24,7 +24,7 @@ def test_a_temperature_in_doubt_is_left_out_until_it_is_named(run_import, days, 
     values = {
         "air": air_c,
         "inverter": air_c + 5 + 18 * days["power_w"] / SITE.capacity_w,
-        "no sensor": 0 * air_c + 25,
+        "no sensor": -40 + days.start // HOUR % 2 / 10,
     }[kind]
     content = export(days, {"AC power (W)": days["power_w"], name: values})
     series, text = run_import(content)
@@ -39,7 +39,7 @@ def test_the_columns_beside_a_forecast_are_not_taken_as_measured(run_import, day
     weather = {"shortwave_radiation": days["ghi_wm2"], "temperature_2m": days["temp_air_c"]}
     series, text = run_import(export(days, weather), flags="--column forecast_ghi_wm2=shortwave_radiation")
     assert list(series.columns) == ["forecast_ghi_wm2"]
-    assert '--column "temp_air_c=temperature_2m"' in text
+    assert '--column "forecast_temp_air_c=temperature_2m"' in text
     both = {"GHI forecast": days["ghi_wm2"], "GHI": days["ghi_wm2"]}
     series, _ = run_import(export(days, both), flags=["--column", "forecast_ghi_wm2=GHI forecast"])
     assert list(series.columns) == ["ghi_wm2", "forecast_ghi_wm2"]
@@ -75,6 +75,26 @@ def test_the_sum_that_is_suggested_has_every_inverter(run_import):
     assert '--column "power_w=#2+#3+#4+#5+#6"' in run_import(content, status=2)
 
 
+@pytest.mark.parametrize("names", ["Solar AC power (W),Garage PV (W)", "Inverter Haus (W),PV Garage (W)", "Pac,Pac"])
+def test_a_second_array_is_not_lost(run_import, names):
+    assert "or add them" in run_import(table(f"Time,{names}", ["900,500"] * 4), status=2)
+
+
+def test_a_total_is_told_from_its_terms_by_their_sum(run_import):
+    content = table("Time,Charger 1 PV (W),System 0 PV (W),Charger 2 PV (W)", ["900,1400,500"] * 4)
+    assert run_import(content)[0]["power_w"][0] == 1400
+
+
+def test_registers_that_take_turns_are_joined(run_import, days):
+    tariffs = np.where((days.start + 6 * HOUR) // HOUR % 24 < 12, "Low", "High")
+    cells = [
+        f"Feed-in {tariff},{power_w / 2000:.5f},kWh" for tariff, power_w in zip(tariffs, days["power_w"], strict=True)
+    ]
+    content = table_at_unix_times("Time,Register,Volume,Eenheid", days.start, cells)
+    series, _ = run_import(content, flags=["--column", "power_w=Feed-in Low+Feed-in High"])
+    np.testing.assert_allclose([series.start, series["power_w"]], [days.start, days["power_w"]], atol=0.02, rtol=0)
+
+
 def test_of_foreign_columns_in_watts_only_one_that_follows_the_sun_is_the_power(run_import, days):
     load_w = 300 + 200 * (days.start // HOUR % 5)
     assert "no column is known" in run_import(export(days, {"Zużycie (W)": load_w}), status=2)
@@ -104,6 +124,7 @@ def test_of_foreign_columns_in_watts_only_one_that_follows_the_sun_is_the_power(
         ("Active power (A)", None),
         ("Temp of module", None),
         ("WS", None),
+        ("c_total_act_energy", None),
     ],
 )
 def test_a_unit_is_found_wherever_it_stands(name, unit):
@@ -126,7 +147,8 @@ def test_a_unit_in_a_legend_is_used_and_light_that_is_too_dim_for_watts_is_left_
     np.testing.assert_allclose(
         [series["temp_air_c"], series["ghi_wm2"]], [days["temp_air_c"], days["ghi_wm2"]], atol=0.01
     )
-    assert "too dim for W/m2; give --unit ghi_wm2=UNIT" in run_import(content)[1]
+    for flags in ("", "--column ghi_wm2=GHI"):
+        assert "too dim for W/m2; give --unit ghi_wm2=UNIT" in run_import(content, flags=flags)[1]
 
 
 def test_rain_and_snow_are_converted(run_import):

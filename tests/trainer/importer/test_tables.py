@@ -38,6 +38,7 @@ FORMS = {
     "thousands point": table("Zeit;Ertrag (W)", ["980", "1.250,5", "2.400", "1.100"], separator=";"),
     "thousands space": table("Zeit;Ertrag (W)", ["980", "1 250,5", "2\xa0400", "1'100"], separator=";"),
     "titles": 'Report of Grid Street 5\nExported,2026-07-01 09:30\nOwner,"A, B"\n\n' + PLAIN,
+    "a table of facts above": "Meter,From,Kind,Flow,Unit\n7,2026-06-13,Load curve,Production,Active energy\n" + PLAIN,
     "totals": PLAIN.replace("\n2026-06-13 12:30", "\n,\n\nSubtotal,2230\n2026-06-13 12:30") + "Total,5730.5\nEnd\n",
     "repeated header": PLAIN.replace("\n2026-06-13 12:30", "\nTime,PV power (W)\n2026-06-13 12:30"),
     "unit row": table("Date and time,PV production\n[yyyy-MM-dd HH:mm],[kW]", [w / 1000 for w in WATTS]),

@@ -198,7 +198,7 @@ def _power_limits(
         is_small = peak_w < site.capacity_w
         problem = f"power_w reaches about {peak_w:g}, and capacity_w is {site.capacity_w:g}"
         if is_small or peak_w > 30 * high:
-            problem += f", about a factor of 1,000 too {'small' if is_small else 'large'}"
+            problem += f", so it is about a factor of 1,000 too {'small' if is_small else 'large'}"
         unit = ("kW" if is_small else "W") + ("h" if is_energy else "")
         problem += (
             f"; both must be in watts. Give the column's real unit, as in --unit power_w={unit}, or fix capacity_w"

@@ -14,7 +14,12 @@ from sunahead_trainer.importer.convert.merge import add_columns
 from sunahead_trainer.importer.errors import NoReadingsError, too_few_rows_error
 from sunahead_trainer.importer.options import ImportOptions
 from sunahead_trainer.importer.recognition.candidates import Candidates
-from sunahead_trainer.importer.recognition.quantities import has_imperial_unit, recognise_power, recognise_weather
+from sunahead_trainer.importer.recognition.quantities import (
+    has_imperial_unit,
+    is_dim_without_unit,
+    recognise_power,
+    recognise_weather,
+)
 from sunahead_trainer.importer.report import ColumnSource, ImportReport, quoted, quoted_list
 from sunahead_trainer.importer.tables.columns import columns_of, wide_columns
 from sunahead_trainer.importer.tables.parser import parse_table, table_form
@@ -83,6 +88,8 @@ def read_export(table: ParsedTable, site: Site, options: ImportOptions) -> Impor
             description = " plus ".join(f"{quoted(term.column.name)}, {term.description}" for term in terms)
             report.understood.append(f"{quantity}: {description}")
         for term in terms:
+            if flag and is_dim_without_unit(converter, quantity, term):
+                report.warnings.append(f"{quoted(term.column.name)} is too dim for W/m2; give --unit {quantity}=UNIT")
             uses[term.column.heading.index] += 1
             is_energy |= term.is_energy
             report.extend(term.report)
@@ -119,4 +126,4 @@ def no_power_message(name: str, column_names: Sequence[str]) -> str:
     message = f"{name}: no column is known to be the PV power; give --column power_w=NAME for one of {choices}."
     if any(map(is_flow, column_names)):
         message += " Consumption, and flow to or from the grid or a battery, are not production."
-    return message
+    return f"{message} For weather, name its quantity, as in --column ghi_wm2=NAME."

@@ -25,6 +25,7 @@ _SPELLINGS = {
     UNITS["MJ"]: "mj mws megajoule megajoules",
     UNITS["W/m2"]: "w/m2 wm2 wm-2 w/qm w/sqm watt/m2 watts/m2 watts/meter2 w/m",
     UNITS["kW/m2"]: "kw/m2 kwm2 kwm-2",
+    UNITS["Ly/day"]: "ly/day ly/d langleys/day",
     UNITS["Wh/m2"]: "wh/m2 whm2",
     UNITS["kWh/m2"]: "kwh/m2 kwhm2",
     UNITS["J/cm2"]: "j/cm2",
@@ -119,7 +120,10 @@ def parse_unit(text: str) -> Unit | None:
 def unit_in_name(name: str) -> Unit | None:
     """The unit in a column's name: the last in brackets, or else the last word that is one or ends in one."""
     text = _normalized(name[:300])
-    found = [*_bracketed_units(text), *_word_units(text)]
+    in_words = list(_word_units(text))
+    if re.search("power|energ|leistung", text.lower()) and "temp" not in text.lower():
+        in_words = [(spelling, unit) for spelling, unit in in_words if spelling.lower() not in _PHASE_LETTERS]
+    found = [*_bracketed_units(text), *in_words]
     has_phase = _NAMES_PHASE.search(text.lower()) or any(unit.dimension in POWER_OR_ENERGY for _, unit in found)
     if has_phase and not re.search("temp|current|strom", text.lower()):
         found = [(spelling, unit) for spelling, unit in found if spelling.lower() not in _PHASE_LETTERS]

@@ -32,10 +32,12 @@ _TIME = _words(
     "time_stamp date_time yyyy datum uhrzeit zeitstempel zeitpunkt zeitraum last_changed last_updated created_at "
     "fecha horodat tijd",
 )
-END = _words("end ending ende bis to until stop", "endtime enddate endzeit periodend")
-SENSOR = _words("entity(_id)? statistic_id sensor(_id|_name)? field metric parameter variable item name channel kanal")
-VALUE = _words("state value wert messwert")
-UNIT = _words("unit(s|_of_measurement)? einheit")
+END = _words("end ending ende bis to until stop fin fine tot hasta", "endtime enddate endzeit periodend")
+SENSOR = _words(
+    "entity(_id)? statistic_id sensor(_id|_name)? field metric parameter variable item name channel kanal register"
+)
+VALUE = _words("state value wert messwert volume valeur valore? waarde")
+UNIT = _words("unit(s|_of_measurement)? einheit eenheid unit[ea] unidad")
 COUNTER = _words(
     "day tag sum meter", "total today daily cumul accum counter lifetime gesamt tages heute zahler kumul reading"
 )
@@ -43,7 +45,7 @@ _FEED_IN = _words("export(ed)?", "feed_in einspeis")
 BATTERY = _words("bat soc", "batt akku powerwall speicher storage")
 _FLOW = _words(
     "use used usage home house haus last net to from ev eps ups bat self direct own meter mains utility site_load "
-    "rede? rete accu",
+    "rede? rete accu ret",
     "consum load grid import export feed purchas bought sold buy sell return deliver demand batt charg powerwall "
     "storage backup wallbox vehicle heat pump boiler generator genset verbrauch netz bezug bezogen einspeis "
     "eingespeist akku speicher ladung laden ladeleist eigen heiz warme to_?user selfuse "
@@ -66,7 +68,8 @@ _NOT_OUTPUT = _words(
 _NOT_FLOW = _words(
     "",
     r"(pv|solar)_generator generator(?=leistung) solar_charger pv_charg(er|ing) "
-    r"(?<!metering\s)grid_ms (?<=pv\s)meter (?<=solar\s)meter",
+    r"(?<!metering\s)grid_ms (?<=pv\s)meter (?<=solar\s)meter "
+    r"(?<=inverter\s)(haus|house) (?<=wechselrichter\s)haus",
 )
 _SOLAR = _words("gen ppv epv", "pv solar solaire [pf]h?otovolt produ[ckz] generat erzeug yield ertrag opwek opbrengst")
 _INVERTER = _words(
@@ -77,7 +80,7 @@ _POWER = _words("p pac pdc ppv watts? tot_w", "power leistung wac wdc")
 _ENERGY = _words("e eac epv etoday etotal day_sum", "energ yield ertrag arbeit zahler tot_wh")
 _ONLY_UNIT = re.compile(r"((value|wert|total|mean|avg) )?[km]?wh?")
 _PART = _words(r"\d+ dc pdc wdc l a b c r s t", "string mppt phase phs input eingang dcms")
-_SIDE = _words("east west north south ost nord sud roof garage")
+_PLACE = _words("east west north south ost nord sud roof dach garage carport barn shed scheune balkon house haus")
 _FILLER = _words("avg mean average total sum daily today day month year lifetime gesamt heute tages k?wh? mwh? analog")
 
 _NOT_WEATHER = _words(
@@ -89,11 +92,11 @@ _NOT_WEATHER = _words(
 _OUTDOORS = _words(
     "aire? out ext amb tamb ta tair", "outdoor outside ambi[ae]nt aussen luft umgebung dry_bulb e[xs]ter buiten"
 )
-_TEMPERATURE = _words("t tamb tmod tair tcell ta tm", "temp")
+_TEMPERATURE = _words("t tamb tmod tair tcell ta tm air_tc", "temp")
 _MODULE = _words("mod tmod tm cell tcell bom pv", "modul panel zell modtemp back array")
 _IRRADIANCE = _words(
     "ghi gti poa irr slr srad swd sw_down gh g_?[ih]",
-    "irrad solar_rad plane_of_array radiation strahlung pyrano insolation global",
+    "irrad sol(ar)?_rad plane_of_array radiation strahlung pyrano insolation global",
 )
 _PLANE = _words("gti g_?i inc", "poa plane tilt inclin array modul geneigt ref_cell")
 _NOT_GLOBAL = _words(
@@ -159,6 +162,11 @@ def is_flow(name: str) -> bool:
     return bool(_FLOW.search(_NOT_FLOW.sub("", words)))
 
 
+def names_place(name: str) -> bool:
+    """Whether the name says where an array is, as only that of one among several would."""
+    return bool(_PLACE.search(normalize(name)))
+
+
 def is_feed_in(name: str) -> bool:
     """Whether the name means power fed into the grid, and no other flow."""
     words = normalize(name)
@@ -185,7 +193,7 @@ def _power_meaning(words: str, dimension: Dimension | None) -> ColumnMeaning | N
         rank = RANK_UNIT_ONLY
     else:
         return None
-    is_part = bool(_PART.search(words) or _SIDE.search(words))
+    is_part = bool(_PART.search(words) or _PLACE.search(words))
     generic_patterns = (_SOLAR, _INVERTER, _POWER, _ENERGY, _FILLER)
     is_generic = all(any(pattern.search(word) for pattern in generic_patterns) for word in words.split())
     return ColumnMeaning("power_w", rank, dimension, is_part, is_generic)

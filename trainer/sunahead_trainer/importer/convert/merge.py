@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -15,9 +16,14 @@ from sunahead_trainer.importer.times.intervals import IntervalValues
 
 
 def add_columns(terms: Sequence[IntervalValues]) -> IntervalValues:
-    """Add readings on the rows of the coarsest. Where one term is missing, so is the sum."""
+    """Add readings on the rows of the coarsest. Where one term is missing, so is the sum.
+
+    Terms that take turns, as a meter's day and night registers do, are joined.
+    """
     if len(terms) == 1:
         return terms[0]
+    if not any(one.overlaps(other).any() for one, other in combinations(terms, 2)):
+        return _sorted(IntervalValues.concatenate(terms))
     base = max(terms, key=lambda term: term.step)
     return replace(base, values=np.sum([term.means(base.start, base.end) for term in terms], axis=0))
 
@@ -77,8 +83,11 @@ def _check_same_power(name: str, shared: IntervalValues, earlier: IntervalValues
 def _insert_rows(joined: IntervalValues, readings: IntervalValues, is_new: Mask) -> IntervalValues:
     """Insert the new values, in place of any empty rows there, and the empty rows that nothing else covers."""
     added = readings.select(is_new | ~readings.overlaps(joined))
-    both = IntervalValues.concatenate([joined.select(~joined.overlaps(added)), added])
-    return both.select(np.argsort(both.start, kind="stable"))
+    return _sorted(IntervalValues.concatenate([joined.select(~joined.overlaps(added)), added]))
+
+
+def _sorted(rows: IntervalValues) -> IntervalValues:
+    return rows.select(np.argsort(rows.start, kind="stable"))
 
 
 def to_series(quantities: dict[str, IntervalValues], report: ImportReport) -> Series:

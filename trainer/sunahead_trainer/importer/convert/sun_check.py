@@ -26,6 +26,8 @@ MAX_LATITUDE_DEG = 62
 # More than this share of the energy after dark has another source than the sun.
 MAX_DARK_SHARE = 0.01
 MAX_DAWN_LAG = 50 * MINUTE
+# What a house buys from the grid is lowest at noon, and so looks this late or more.
+MAX_ZONE_LAG = 9 * HOUR
 SHIFT_STEP = 30 * MINUTE
 BATTERY_ADVICE = (
     "a hybrid's AC power includes its battery, so import its PV (DC) power with --column power_w=NAME, "
@@ -93,7 +95,7 @@ def _battery_warning(site: Site, readings: IntervalValues) -> str | None:
     if any(dark_share(site, lit, shift) <= MAX_DARK_SHARE for shift in range(0, DAY, SHIFT_STEP)):
         return None
     problem = f"{dark_share(site, lit):.0%} of power_w comes well after dark, and no time zone explains that"
-    return f"{problem}; it looks like a battery: {BATTERY_ADVICE}"
+    return f"{problem}; if the site's latitude and longitude are right, it looks like a battery: {BATTERY_ADVICE}"
 
 
 def dark_share(site: Site, readings: IntervalValues, shift_seconds: int = 0) -> float:
@@ -169,7 +171,11 @@ def _clock_warning(site: Site, quantity: str, days: ObservedDays, step: int, zon
     # A few days can be lopsided by cloud or an outage, so they prove something only by output in the dark.
     seconds_in_dark = abs(lag) + np.median(days.length - _day_length(site, days.middle)) / 2
     if abs(lag) < LAG_TOLERANCE or (len(days.lag) < 20 and seconds_in_dark < 15 * MINUTE):
-        return f"{problem}; {remedies[0]}" if is_a_row_late and len(days.lag) >= 10 else None
+        return (
+            f"{problem}; {remedies[0]}"
+            if is_a_row_late and len(days.lag) >= (5 if step >= 30 * MINUTE else 10)
+            else None
+        )
 
     shift = f"--shift {-_zone_minutes(lag)}"
     if zone is None:
@@ -183,7 +189,9 @@ def _clock_warning(site: Site, quantity: str, days: ObservedDays, step: int, zon
     # A wrong clock moves the dawn too, and a battery only the dusk.
     dawn_lag = lag - np.median(days.length - _day_length(site, days.middle)) / 2
     if quantity == "power_w" and lag > 0 and dawn_lag < MAX_DAWN_LAG:
-        remedies.append(f"or a battery runs on after sunset: {BATTERY_ADVICE}")
+        remedies.insert(is_a_row_late, f"if it starts at dawn, a battery runs on after sunset: {BATTERY_ADVICE}")
+    if quantity == "power_w" and abs(lag) > MAX_ZONE_LAG:
+        remedies.insert(0, "if it is what the house takes from the grid, choose another --column power_w=NAME")
     return "; ".join([problem, *remedies])
 
 

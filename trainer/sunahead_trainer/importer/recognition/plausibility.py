@@ -15,6 +15,8 @@ from sunahead_trainer.importer.times.intervals import IntervalValues
 MAX_DARK_SHARE = 0.05
 MIN_SUN_CORRELATION = 0.4
 MIN_JUDGED_SECONDS = 6 * HOUR
+# In our own units, none of which is so large that real weather stays within this for hours.
+MAX_FLICKER = 0.15
 SOLAR_CONSTANT_WM2 = 1361
 MIN_JUDGED_WM2 = 200
 MIN_PEAK_CLEARNESS = 0.25
@@ -41,10 +43,10 @@ def follows_sun(site: Site, power: IntervalValues) -> bool:
 
 
 def is_constant(readings: IntervalValues) -> bool:
-    """Whether it never changes in hours, as where no sensor is fitted."""
+    """Whether it at most flickers in hours, as where no sensor is fitted."""
     is_known = np.isfinite(readings.values)
     is_long = readings.seconds.sum(where=is_known) >= MIN_JUDGED_SECONDS
-    return bool(is_long and np.nanmin(readings.values) == np.nanmax(readings.values))
+    return bool(is_long and np.nanmax(readings.values) - np.nanmin(readings.values) <= MAX_FLICKER)
 
 
 def fits_sunlight(site: Site, irradiance: IntervalValues) -> bool:

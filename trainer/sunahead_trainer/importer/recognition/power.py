@@ -6,7 +6,14 @@ import numpy as np
 
 from sunahead.base.errors import InputError, printable
 from sunahead.base.times import HOUR
-from sunahead_trainer.importer.cells.names import RANK_EXACT, RANK_GENERIC, RANK_INVERTER, RANK_SOLAR, RANK_UNIT_ONLY
+from sunahead_trainer.importer.cells.names import (
+    RANK_EXACT,
+    RANK_GENERIC,
+    RANK_INVERTER,
+    RANK_SOLAR,
+    RANK_UNIT_ONLY,
+    names_place,
+)
 from sunahead_trainer.importer.convert.converter import ColumnConverter, ConvertedColumn
 from sunahead_trainer.importer.convert.sun_check import MAX_DARK_SHARE, dark_share
 from sunahead_trainer.importer.recognition.plausibility import follows_sun
@@ -18,6 +25,8 @@ from sunahead_trainer.importer.times.intervals import IntervalValues
 LOSS_SHARE = 0.12
 # Columns that differ by less than this are copies.
 COPY_SHARE = 0.001
+# A logger's total differs from the sum of its parts by less than this.
+SUM_SHARE = 0.02
 MAX_LISTED_COLUMNS = 30
 MAX_SUM_LENGTH = 80
 
@@ -57,6 +66,12 @@ class PowerChooser:
         groups = [rivals, *([part] for part in rivals)]
         if rivals and not any(self._equals_sum(chosen, group, LOSS_SHARE) for group in groups):
             raise self._ambiguity_error([chosen, *rivals])
+        # A column that is named for its place may be an array that the chosen one does not include.
+        places = [
+            part for part in self._shortlist(parts) if names_place(part.name) and part.is_energy == chosen.is_energy
+        ]
+        if places and not chosen.is_part and not self._equals_sum(chosen, places, LOSS_SHARE):
+            raise self._ambiguity_error([chosen, *places], are_arrays=True)
         return self._converted(chosen)
 
     def _plausible_columns(self) -> list[Column]:
@@ -105,6 +120,9 @@ class PowerChooser:
         first, *others = columns
         if not others:
             return first
+        for total in columns if len(columns) > 2 else ():
+            if self._equals_sum(total, [column for column in columns if column is not total], SUM_SHARE):
+                return total
         are_generic = all(column.is_generic and not column.is_part for column in columns)
         if are_generic and len({column.name for column in columns}) == len(columns):
             if first.is_energy and all(self._same_energy(first, other) for other in others):
@@ -137,7 +155,7 @@ class PowerChooser:
         is_unique = sum(other.name == column.name for other in self._candidates) == 1
         return column.name if column.name and is_unique else f"#{column.heading.index + 1}"
 
-    def _ambiguity_error(self, columns: Sequence[Column]) -> InputError:
+    def _ambiguity_error(self, columns: Sequence[Column], are_arrays: bool = False) -> InputError:
         lines = [f"{self._converter.table.name}: {len(columns)} columns could be the PV power:"]
         for column in columns[:MAX_LISTED_COLUMNS]:
             name = self._flag_name(column)
@@ -147,7 +165,11 @@ class PowerChooser:
         site = self._converter.site
         solar = (column for column in columns if dark_share(site, self._readings(column)) <= MAX_DARK_SHARE)
         remedy = f"choose one with --column {quoted('power_w=' + self._flag_name(next(solar, columns[0])))}"
-        arrays = [column for column in columns if not column.is_generic]
+        arrays = [
+            column
+            for column in columns
+            if are_arrays or not column.is_generic or self._flag_name(column) != column.name
+        ]
         if 1 < len(arrays) <= MAX_LISTED_COLUMNS:
             terms = "+".join(map(self._flag_name, arrays))
             if len(terms) > MAX_SUM_LENGTH:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sunahead.base.errors import InputError
-from sunahead.base.quantities import IRRADIANCES
+from sunahead.base.quantities import FORECAST_COLUMNS, FORECAST_GHI, IRRADIANCES
 from sunahead_trainer.importer.cells import names
 from sunahead_trainer.importer.convert.converter import ColumnConverter, ConvertedColumn
 from sunahead_trainer.importer.convert.sun_check import runs_day_and_night
@@ -54,22 +54,26 @@ def recognise_weather(
         if not column.has_values(converter.table) or not converter.is_frequent(column):
             continue
         converted = converter.convert(column, quantity)
-        if not converted or _is_dim_without_unit(converter, quantity, converted):
+        if not converted or is_dim_without_unit(converter, quantity, converted):
             problem = "has no unit" + (", and is too dim for W/m2" if converted else "")
             report.notes.append(f"left out {quoted(column.name)}, which {problem}; give --unit {quantity}=UNIT")
         elif doubt := _doubt(converter, candidates, quantity, converted, power):
-            flag = quoted(f"{quantity}={column.name}")
+            is_forecast = candidates.is_forecast_sheet and f"forecast_{quantity}" in FORECAST_COLUMNS
+            flag = quoted(f"{'forecast_' if is_forecast else ''}{quantity}={column.name}")
             report.notes.append(f"left out {quoted(column.name)}, which {doubt}; to use it, give --column {flag}")
         else:
             return converted
     return None
 
 
-def _is_dim_without_unit(converter: ColumnConverter, quantity: str, converted: ConvertedColumn) -> bool:
+def is_dim_without_unit(converter: ColumnConverter, quantity: str, converted: ConvertedColumn) -> bool:
+    """Whether it is an irradiance that was only taken to be in W/m2, and is too low for that."""
     column = converted.column
     has_unit = column.unit or column.rank == names.RANK_EXACT or quantity in dict(converter.options.unit)
     return (
-        quantity in IRRADIANCES and not has_unit and not plausibility.fits_sunlight(converter.site, converted.readings)
+        quantity in (*IRRADIANCES, FORECAST_GHI)
+        and not has_unit
+        and not plausibility.fits_sunlight(converter.site, converted.readings)
     )
 
 
@@ -111,9 +115,12 @@ def _check_power(
         )
     remedy = "name the PV power with --column power_w=NAME"
     if chosen.column.rank == names.RANK_UNIT_ONLY:
-        report.notes.append(
-            f"{name} was taken for the PV power, since it follows the sun; if it is the feed-in, {remedy}"
+        # A grid meter has a column for each direction, and one of them follows the sun too.
+        may_be_meter = (
+            sum(column.has_power_or_energy_unit and not column.is_energy for column in candidates.columns) > 1
         )
+        lines = report.warnings if may_be_meter else report.notes
+        lines.append(f"{name} was taken for the PV power, since it follows the sun; if it is the feed-in, {remedy}")
     if chosen.column.rank < names.RANK_SOLAR:
         if runs_day_and_night(converter.site, replace(chosen.readings, values=np.abs(values))):
             problem = f"{name} goes on day and night, like consumption, grid flow or AC power with a battery"

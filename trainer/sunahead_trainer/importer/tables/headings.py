@@ -102,9 +102,10 @@ def names_time(cell: str) -> bool:
 def _naming_score(row: Row, time_index: int) -> tuple[bool, int]:
     """Whether the row could name columns at all, and how many known names it has. The time's counts twice."""
     known = {cell for cell in row if not parse_unit(cell) and (meaning_of(cell, None) or is_flow(cell))}
-    has_time = names_time(cell_at(row, time_index)) and not any(map(is_date, row))
+    has_date = any(map(is_date, row))
+    has_time = names_time(cell_at(row, time_index)) and not has_date
     filled_cells = sum(bool(cell.strip()) for cell in row)
-    return filled_cells > 1 or bool(known), len(known) + (2 if has_time else 0)
+    return (filled_cells > 1 or bool(known)) and not has_date, len(known) + (2 if has_time else 0)
 
 
 def _is_upper_row(row: Row, lower: Row, time_index: int) -> bool:

@@ -16,13 +16,14 @@ from sunahead_trainer.importer.tables.rows import Row
 
 _ZONE_NAME = r"[A-Z][a-z]+/[A-Z][\w/]+"
 _OFFSET = r"(?i:(?<![a-z])(?:utc|gmt)(?: ?[+-]\d\d?(?::?\d\d)?|(?![a-z])))"
+_UNIVERSAL = r"Universal [Tt]ime|\bUT\b"
 _ABBREVIATIONS = [name.upper() for name in ZONE_HOURS if name not in ("z", "west", "wet")]
 _ABBREVIATION = rf"(?<![A-Za-z])(?:{'|'.join(_ABBREVIATIONS)})(?![A-Za-z])"
 # In the order of belief: a service may name the site's zone, and yet keep one offset for all rows.
 _ZONE_LABELS = (r"(?:utc|gmt|time ?zone|tz)[ _]?offset[a-z_ ()]*?", r"time[ _]?zone|zeitzone")
 # As in "All times are UTC+1", but not "Export time: 10:00 UTC", or "(UTC+01:00) Berlin", which is only winter's.
 _ZONE_REMARK = re.compile(
-    rf"(?i:\b(?:time|zeit)\w*)[^\d,;]*?({_ZONE_NAME}|{_OFFSET}|Universal [Tt]ime)(?![\d:+-]| [+-]|\)? ?[A-Z][a-z])"
+    rf"(?i:\b(?:time|zeit)\w*)[^\d,;]*?({_ZONE_NAME}|{_OFFSET}|{_UNIVERSAL})(?![\d:+-]| [+-]|\)? ?[A-Z][a-z])"
 )
 # As in "Averaging: end of period", but not "End of period: 2026-06-30".
 _END_REMARK = re.compile(r"(?i)(?:time|averag|label)[^\d]*end of (?:the |each )?(?:period|interval|hour)(?! ?[:=])")
@@ -69,9 +70,7 @@ def zone_in_title(rows: Sequence[Row]) -> tzinfo | None:
         for row in rows
         if (match := _ZONE_REMARK.search(" ".join(filter(None, row)))) and sum(map(bool, row)) < 3
     )
-    return _first_zone(labelled) or _first_zone(
-        "UTC" if text.startswith("Uni") and "/" not in text else text for text in remarks
-    )
+    return _first_zone(labelled) or _first_zone("UTC" if re.fullmatch(_UNIVERSAL, text) else text for text in remarks)
 
 
 def _labelled_cells(rows: Sequence[Row], label: str) -> Iterator[str]:
