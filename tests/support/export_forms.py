@@ -39,6 +39,7 @@ TIME_FORMS = [
     (["Date", "Hour", "Minute"], _formatted("%F", "%H", "%M")),
     (["Date", "Hour"], lambda start, end: [f"{start:%F}", f"{start.hour + start.minute / 60:.2f}"]),
     (["Date", "Hour"], _hour_ending),
+    (["Date", "Time"], lambda start, end: [str(start.toordinal() - 693_594), f"{start:%R}"]),
     (["Year", "Month", "Day", "Hour", "Minute"], _formatted("%Y", "%m", "%d", "%H", "%M")),
     (["Tag", "Monat", "Jahr", "Uhrzeit"], _formatted("%d", "%m", "%Y", "%H:%M")),
     (["YY", "MM", "DD", "hh", "mm"], _formatted("%y", "%m", "%d", "%H", "%M")),
@@ -193,7 +194,7 @@ def _day_rows(starts, ends, cells, choose):
         number = (start.hour * HOUR + start.minute * 60) // (end - start).seconds + 1
         labels[number] = label.format(start=start, end=end, number=number)
         days.setdefault(start.strftime(date_format), {})[number] = value
-    numbers = sorted(labels)
+    numbers = sorted(labels, reverse="end" not in label and choose([False, True]))
     return [
         ["Date", *map(labels.get, numbers)],
         *([date, *(day.get(n, "") for n in numbers)] for date, day in days.items()),

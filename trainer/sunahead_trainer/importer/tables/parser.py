@@ -87,7 +87,7 @@ def parse_table(reader: RowReader, form: TableForm, indexes: Sequence[int], site
     sensor_rows: dict[str, list[Ints]] = defaultdict(list)
     first_time_text = ""
     last_date = "" if time_columns.date_form else stated_date(reader.sheet, reader.header.rows_above)
-    for rows, lines in reader.chunks():
+    for rows, lines in reader.chunks(site_zone):
         columns: list[Sequence[str]] = list(zip(*rows, strict=True))
         texts, last_date = time_columns.join_cells(columns, last_date)
         if not time_columns.date_form:

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from datetime import tzinfo
 from itertools import accumulate, chain, islice
 
 from sunahead.base.errors import InputError
@@ -44,7 +45,7 @@ class RowReader:
         has_many_short = short_count > max(MAX_CUT_SHARE * len(written.sample), 1) or short_count == len(written.sample)
         self._omits_empty_cells = sheet.is_workbook or has_many_short
 
-    def chunks(self) -> Iterator[tuple[list[Row], list[int]]]:
+    def chunks(self, site_zone: tzinfo) -> Iterator[tuple[list[Row], list[int]]]:
         """Yield rows and their line numbers."""
         width = len(self._written.headings)
         first_line = self._written.line_count + 1
@@ -59,7 +60,7 @@ class RowReader:
                 line_numbers = [line for row, line in zip(rows, line_numbers, strict=True) if row]
                 rows = [row for row in rows if row]
             if self._day_rows:
-                rows, line_numbers = self._unfold(rows, line_numbers)
+                rows, line_numbers = self._unfold(rows, line_numbers, site_zone)
             if rows:
                 yield rows, line_numbers
 
@@ -129,7 +130,7 @@ class RowReader:
             return []
         return resized
 
-    def _unfold(self, day_rows: list[Row], day_lines: list[int]) -> tuple[list[Row], list[int]]:
+    def _unfold(self, day_rows: list[Row], day_lines: list[int], zone: tzinfo) -> tuple[list[Row], list[int]]:
         assert self._day_rows
         rows: list[Row] = []
         line_numbers: list[int] = []
@@ -138,7 +139,7 @@ class RowReader:
                 continue
             if not re.search(r"\d", row[self._day_rows.date_index]):
                 self.skipped.add(damage.UNDATED, line)
-            elif self._day_rows.has_clock_change(row):
+            elif self._day_rows.has_clock_change(row, zone):
                 self.skipped.add(damage.CLOCK_CHANGES, line)
             else:
                 rows += self._day_rows.unfold(row)

@@ -18,7 +18,7 @@ from sunahead_trainer.importer.errors import NoReadingsError
 from sunahead_trainer.importer.options import TIME, ImportOptions
 from sunahead_trainer.importer.tables.header import Header
 from sunahead_trainer.importer.tables.headings import Heading, match_headings
-from sunahead_trainer.importer.tables.time_forms import CLOCK_FORMS, DATE_FORMS, PARTS, mostly
+from sunahead_trainer.importer.tables.time_forms import CLOCK_FORMS, DATE_FORMS, PARTS, date_text, mostly
 from sunahead_trainer.importer.tables.titles import names_standard_time, standard_time, zone_in_heading
 
 MAX_NUMBER_STEP = 32 * DAY
@@ -89,7 +89,7 @@ class TimeColumns:
 
 
 def _tidied(part: str, cells: Sequence[str]) -> list[str]:
-    tidy = PARTS[part].tidy if part in PARTS else str
+    tidy = date_text if part == "date" else PARTS[part].tidy
     distinct = {cell: tidy(text) if (text := cell.strip(' \t="')) else "" for cell in set(cells)}
     return [distinct[cell] for cell in cells]
 
@@ -110,7 +110,7 @@ def find_time_columns(sheet_name: str, header: Header, options: ImportOptions, s
     for text in wanted:
         if matches := match_headings(header.headings, text):
             return _as_named(sheet_name, header, matches)
-    dates = [heading for heading in header.headings if _holds_dates(header, heading)]
+    dates = [heading for heading in header.headings if holds_dates(header, heading)]
     if len(wanted) == 1 and len(dates) != 1:
         names = [heading.name for heading in header.headings if heading.parts]
         raise InputError(f"{sheet_name}: has no column {excerpt(wanted[0])} for the time; {suggest(wanted[0], names)}")
@@ -160,7 +160,7 @@ def _as_named(sheet_name: str, header: Header, headings: Sequence[Heading]) -> T
 
     def fits(part: str, heading: Heading) -> bool:
         cells = header.sample_cells(heading.index)
-        return _holds_dates(header, heading, is_named=True) if part == "date" else PARTS[part].test(cells)
+        return holds_dates(header, heading, is_named=True) if part == "date" else PARTS[part].test(cells)
 
     by_name = _first_form(_columns_by_part(header, headings))
     if by_name and len(by_name.headings) == len(headings):
@@ -193,7 +193,7 @@ def _unreadable(sheet_name: str, header: Header, headings: Sequence[Heading]) ->
     )
 
 
-def _holds_dates(header: Header, heading: Heading, is_named: bool = False) -> bool:
+def holds_dates(header: Header, heading: Heading, is_named: bool = False) -> bool:
     cells = header.sample_cells(heading.index)
     if mostly(is_date, cells):
         return True

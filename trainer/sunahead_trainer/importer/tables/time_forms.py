@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from sunahead.base.times import HOUR, MINUTE
+from sunahead.base.times import DAY, HOUR, MINUTE, iso
 from sunahead_trainer.importer.cells.offsets import offset_text
-from sunahead_trainer.importer.cells.timestamps import MONTH, is_time_of_day
+from sunahead_trainer.importer.cells.timestamps import MONTH, SPREADSHEET_DAYS_TO_1970, is_time_of_day
 
 Cells = Sequence[str]
 TESTED_CELLS = 20
@@ -63,6 +63,12 @@ def _decimal_hours_text(cell: str) -> str:
         return cell
     minutes = round(float(cell.replace(",", ".")) * HOUR / MINUTE)
     return f"{minutes // 60}:{minutes % 60:02}"
+
+
+def date_text(cell: str) -> str:
+    """A cell of a column of dates, with a spreadsheet's count of days written out."""
+    days = _whole(cell)
+    return iso((int(days) - SPREADSHEET_DAYS_TO_1970) * DAY)[:10] if re.fullmatch(r"[3-6]\d{4}", days) else cell
 
 
 def _year_text(cell: str) -> str:
