@@ -49,12 +49,12 @@ class RecentDays:
 class DayReader:
     """Reads each finished day once, and again only if its lag turns out otherwise."""
 
-    def __init__(self, site: Site, reader: SeriesReader, quantities: Sequence[str], curves: Curves) -> None:
+    def __init__(self, site: Site, reader: SeriesReader, quantities: Sequence[str], curves: Curves, cached_days: int = CACHED_DAYS) -> None:
         self._site = site
         self._reader = reader
         self._quantities = quantities
         self._curves = curves
-        self._days: DayCache[DaySums] = DayCache(CACHED_DAYS)
+        self._days: DayCache[DaySums] = DayCache(cached_days)
 
     def before(self, midnight: int) -> RecentDays:
         ends = [midnight - age * DAY for age in range(climatology.DAYS)]

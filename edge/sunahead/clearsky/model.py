@@ -84,12 +84,15 @@ class ClearSkyModel:
 
 
 class ClearSkyTracker:
-    """Gives the clear-sky model of any day, updated from the days before it. Each finished day is read once."""
+    """Gives the clear-sky model of any day, updated from the days before it. Each finished day is read once.
 
-    def __init__(self, site: Site, base_model: ClearSkyModel, reader: SeriesReader) -> None:
+    Trackers of models that have the same curve and sensors may share their `days`.
+    """
+
+    def __init__(self, site: Site, base_model: ClearSkyModel, reader: SeriesReader, days: DayReader | None = None) -> None:
         self._site = site
         self._base_model = base_model
-        self._days = DayReader(site, reader, list(base_model.climatologies), base_model.curve_values)
+        self._days = days or DayReader(site, reader, list(base_model.climatologies), base_model.curve_values)
         self._models: DayCache[ClearSkyModel] = DayCache(CACHED_MODELS)
 
     def use(self, shade: ShadeMap) -> None:

@@ -15,6 +15,7 @@ from sunahead.base.series import Series, SeriesReader, WindowMeans
 from sunahead.base.site import Site
 from sunahead.base.times import DAY, HOUR, MINUTE, STEP_MINUTES
 from sunahead.clearsky import climatology
+from sunahead.clearsky.days import DayReader
 from sunahead.clearsky.faults import Faults
 from sunahead.clearsky.model import ClearSkyModel, ClearSkyTracker
 from sunahead.clearsky.quality import daylight_values
@@ -65,6 +66,7 @@ class FeatureCache:
     """A site's readings, with the results about finished days that successive forecasts share.
 
     `weather` gives the weather forecast, for the future too. Without it, the reader's own forecast columns serve.
+    `days` are as for a `ClearSkyTracker`.
     """
 
     def __init__(
@@ -74,13 +76,14 @@ class FeatureCache:
         timing: Timing,
         reader: SeriesReader,
         weather: SeriesReader | None = None,
+        days: DayReader | None = None,
     ) -> None:
         self.site = site
         self.timing = timing
         self.reader = reader
         self.weather = reader if weather is None else weather
         self.base_model = base_model
-        self.tracker = ClearSkyTracker(site, base_model, reader)
+        self.tracker = ClearSkyTracker(site, base_model, reader, days)
         self.responses = ResponseTracker(site, base_model, reader)
         self.downsampled = DownsampledHistory(site, reader)
         self.sun_paths = SunPathCache(site, base_model)

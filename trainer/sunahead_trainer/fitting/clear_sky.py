@@ -1,5 +1,6 @@
 """Fit a site's clear-sky model to the upper envelope of its power readings."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from sunahead.base.times import DAY, MINUTE
 from sunahead.clearsky import shade
 from sunahead.clearsky.climatology import DAYS, Climatology, bin_times
 from sunahead.clearsky.curve import ClearSkyCurve
+from sunahead.clearsky.days import DayReader
 from sunahead.clearsky.faults import Faults
 from sunahead.clearsky.model import ClearSkyModel, ClearSkyTracker
 from sunahead.clearsky.quality import daylight_values, valid_irradiance, valid_power
@@ -38,8 +40,37 @@ SEASON_SPAN_DAYS = 365
 MIN_SEASON_DAYS = 10
 
 
+class ClearSkyFit:
+    """A history's clear sky. `days` has each of its days summed, once for all that is fitted from them."""
+
+    def __init__(self, site: Site, history: Series) -> None:
+        self._site = site
+        self._history = history
+        self._unshaded = _fit_unshaded(site, history)
+        day_count = int(history.end[-1] - history.start[0]) // DAY + 2 * DAYS
+        self.days = DayReader(site, history, list(self._unshaded.climatologies), self._unshaded.curve_values, day_count)
+        tracker = self.tracker(self._unshaded)
+        midnights = range(solar_midnight(site, int(history.end[-1])), int(history.start[0]), -DAY)
+        self._factors = {midnight: tracker.factors(midnight) for midnight in midnights}
+
+    def tracker(self, base_model: ClearSkyModel) -> ClearSkyTracker:
+        return ClearSkyTracker(self._site, base_model, self._history, self.days)
+
+    def base_model(self, until: float = math.inf) -> ClearSkyModel:
+        """The model with the shade of the days that had ended by then, counted a day at a time as the agent does."""
+        histogram = np.zeros(shade.HISTOGRAM_SHAPE)
+        for midnight, factors in self._factors.items():
+            if midnight <= until:
+                shade.add_day(histogram, self._site, midnight - DAY, factors)
+        return replace(self._unshaded, shade=self._unshaded.shade.updated(histogram))
+
+
 def fit_clear_sky(site: Site, history: Series) -> ClearSkyModel:
-    """Fit the curve and the shade map, with flat climatologies for power and for at most one irradiance sensor."""
+    return ClearSkyFit(site, history).base_model()
+
+
+def _fit_unshaded(site: Site, history: Series) -> ClearSkyModel:
+    """Fit the curve, with flat climatologies for power and for at most one irradiance sensor."""
     path = sun_path(site, history.start, history.end)
     faults = Faults(site, history, path)
     irradiances = {name: valid_irradiance(site, history, name, faults) for name in IRRADIANCES}
@@ -56,8 +87,7 @@ def fit_clear_sky(site: Site, history: Series) -> ClearSkyModel:
     sensors = [name for name in IRRADIANCES if counts[name] > MIN_SENSOR_SHARE * counts["power_w"]]
     names = ["power_w", *sensors[:1]]
     climatologies = {name: _flat_climatology(values[name], clear_sky.curve_values(name, path)) for name in names}
-    clear_sky = replace(clear_sky, climatologies=climatologies)
-    return replace(clear_sky, shade=_fit_shade(site, history, clear_sky))
+    return replace(clear_sky, climatologies=climatologies)
 
 
 def fit_seasons(site: Site, history: Series, tracker: ClearSkyTracker, until: int) -> Seasons:
@@ -80,16 +110,6 @@ def fit_seasons(site: Site, history: Series, tracker: ClearSkyTracker, until: in
         return NO_SEASONS
     days, clear_factors, usual_factors = np.clip(round_significant(np.array(seasons), 3), 1e-3, 366).T
     return Seasons(days, clear_factors, usual_factors)
-
-
-def _fit_shade(site: Site, history: Series, clear_sky: ClearSkyModel) -> shade.ShadeMap:
-    """Fill the shade histogram a day at a time, as the agent does."""
-    power_only = replace(clear_sky, climatologies={"power_w": clear_sky.climatologies["power_w"]})
-    tracker = ClearSkyTracker(site, power_only, history)
-    histogram = np.zeros(shade.HISTOGRAM_SHAPE)
-    for midnight in range(solar_midnight(site, int(history.end[-1])), int(history.start[0]), -DAY):
-        shade.add_day(histogram, site, midnight - DAY, tracker.factors(midnight))
-    return clear_sky.shade.updated(histogram)
 
 
 def _fit_curve(site: Site, history: Series, power_w: Floats) -> ClearSkyCurve:

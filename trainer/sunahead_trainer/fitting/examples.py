@@ -1,7 +1,8 @@
 """Training examples: the agent's own inputs at past issue times, and what followed."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,6 +59,24 @@ class Examples:
         return float(self.weights @ (predictor.predict(self.inputs) - self.targets) ** 2) / len(self)
 
 
+@dataclass(frozen=True)
+class ExampleTable:
+    """A history's examples for all anchors, in order of issue time. `ends` has the end of each one's slot."""
+
+    leads_minutes: Ints
+    ends: Ints
+    examples: Examples
+
+    def by_lead(self, until: float = math.inf) -> dict[int, Examples]:
+        """Those whose slots had ended by then, for each anchor that has enough, by its lead in minutes."""
+        by_lead = {}
+        for lead in np.unique(self.leads_minutes).tolist():
+            part = self.examples[(self.leads_minutes == lead) & (self.ends <= until)]
+            if len(part) >= MIN_EXAMPLES:
+                by_lead[lead] = replace(part, weights=part.weights / part.weights.mean())
+        return by_lead
+
+
 def collect_examples(
     cache: FeatureCache,
     history: Series,
@@ -66,8 +85,8 @@ def collect_examples(
     unit_w: float | None,
     rng: np.random.Generator,
     progress: Progress,
-) -> dict[int, Examples]:
-    """Examples for each anchor that has enough, by its lead in minutes.
+) -> ExampleTable:
+    """Read the history a day at a time, as the agent would have.
 
     `leads` gives each anchor's range of leads, from which one is drawn for each issue time. The target is power in
     multiples of `unit_w`, or else the clear-sky index.
@@ -93,15 +112,11 @@ def collect_examples(
         is_usable = ~np.isnan(target) & (hindcast.brightness > MIN_BRIGHTNESS) & ~np.isnan(rows.inputs).all(axis=1)
         # Error in watts would weight the index by brightness squared, but it is noisier in bright slots too.
         weight = np.ones(len(end)) if unit_w else hindcast.brightness
-        blocks.append(np.column_stack([anchor, target, weight, rows.inputs])[is_usable])
+        blocks.append(np.column_stack([anchor_leads[anchor], end, target, weight, rows.inputs])[is_usable])
 
     table = np.concatenate(blocks)
-    examples = {}
-    for number, lead in enumerate(anchor_leads.tolist()):
-        part = table[table[:, 0] == number]
-        if len(part) >= MIN_EXAMPLES:
-            examples[lead] = Examples(inputs=part[:, 3:], targets=part[:, 1], weights=part[:, 2] / part[:, 2].mean())
-    return examples
+    leads_minutes, ends = table[:, :2].astype(np.int64).T
+    return ExampleTable(leads_minutes, ends, Examples(inputs=table[:, 4:], targets=table[:, 2], weights=table[:, 3]))
 
 
 def _suits_step(lead_minutes: int, step_seconds: int) -> bool:

@@ -1,5 +1,6 @@
 """Fit a whole model to a history."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -23,7 +24,7 @@ from sunahead.models.model_file import MAX_BYTES
 from sunahead.solar import sun
 from sunahead_trainer.fitting import weather_stage
 from sunahead_trainer.fitting.band import fit_band
-from sunahead_trainer.fitting.clear_sky import fit_clear_sky, fit_seasons
+from sunahead_trainer.fitting.clear_sky import ClearSkyFit, fit_seasons
 from sunahead_trainer.fitting.examples import Examples, collect_examples
 from sunahead_trainer.fitting.families.catalogue import FAMILIES
 from sunahead_trainer.fitting.recipe import Recipe
@@ -70,33 +71,58 @@ def timing_for(history: Series, step_seconds: int) -> Timing:
     return Timing.of(step_seconds, power_interval_seconds(history))
 
 
-def fit(site: Site, history: Series, step_seconds: int, recipe: Recipe, progress: Progress) -> FitResult:
-    """Fit a model that predicts the clear-sky index or, under a paper's recipe, hourly power as a share of capacity."""
-    rng = np.random.default_rng(recipe.seed)
-    names = choose_inputs(site, history, recipe)
-    if recipe.outside_forecast and not _has_forecast_and_power(history).any():
-        problem = f"has no power beside a {FORECAST_GHI} over {MIN_FORECAST_WM2} W/m2 up to {iso(history.end[-1])[:10]}"
-        raise UnfitHistoryError(f"{problem}; check its unit, fill it with add-weather, or leave out --outside-forecast")
-    unit_w = site.capacity_w if recipe.paper else None
-    timing = timing_for(history, HOUR if recipe.paper else step_seconds)
-    cache = FeatureCache(site, fit_clear_sky(site, history), timing, history)
-    all_names = names + weather_stage.INPUTS if recipe.outside_forecast else names
-    examples = collect_examples(cache, history, all_names, recipe.preset.leads, unit_w, rng, progress)
-    if not examples:
-        raise UnfitHistoryError("its daylight rows are too scattered to learn from; give more whole days")
-    local_examples = {lead: replace(part, inputs=part.inputs[:, : len(names)]) for lead, part in examples.items()}
+class HistoryFitter:
+    """Reads a history once, and fits a recipe to all of it, or to its days before some time.
 
-    measured = history.measured_columns()
-    prior = starter.starter_model(site, timing, measured) if recipe.family == "anfis" and not recipe.paper else None
-    scaler, anchors, tasks = fit_anchors(local_examples, names, recipe, prior, rng, progress)
-    last_power_time = int(history.end[history["power_w"] > 0][-1])
-    clear_sky = cache.tracker.for_model_file(last_power_time)
-    clear_sky = replace(clear_sky, seasons=fit_seasons(site, history, cache.tracker, last_power_time))
-    sensors = sensors_for(clear_sky, names, measured)
-    model = Model("", recipe.family, sensors, timing, clear_sky, names, scaler, anchors, {}, unit_w)
-    if recipe.outside_forecast:
-        model = _with_own_weather_stage(model, cache, history, examples, rng)
-    return FitResult(model, typical_inputs(local_examples, scaler), SearchStats.of(recipe, tasks))
+    The model predicts the clear-sky index or, under a paper's recipe, hourly power as a share of capacity. Its choice
+    of inputs and its clear-sky curve, which is the roof's geometry, always come from the whole history.
+    """
+
+    def __init__(
+        self, site: Site, history: Series, step_seconds: int, recipe: Recipe, progress: Progress, clear_sky: ClearSkyFit | None = None
+    ) -> None:
+        self._site = site
+        self._history = history
+        self._recipe = recipe
+        self._progress = progress
+        self._rng = np.random.default_rng(recipe.seed)
+        self._names = choose_inputs(site, history, recipe)
+        if recipe.outside_forecast and not _has_forecast_and_power(history).any():
+            problem = f"has no power beside a {FORECAST_GHI} over {MIN_FORECAST_WM2} W/m2 up to {iso(history.end[-1])[:10]}"
+            raise UnfitHistoryError(f"{problem}; check its unit, fill it with add-weather, or leave out --outside-forecast")
+        self._unit_w = site.capacity_w if recipe.paper else None
+        self._clear_sky = clear_sky or ClearSkyFit(site, history)
+        timing = timing_for(history, HOUR if recipe.paper else step_seconds)
+        self._cache = FeatureCache(site, self._clear_sky.base_model(), timing, history, days=self._clear_sky.days)
+        names = self._names + weather_stage.INPUTS if recipe.outside_forecast else self._names
+        self._table = collect_examples(self._cache, history, names, recipe.preset.leads, self._unit_w, self._rng, progress)
+
+    def fit(self, until: int | None = None) -> FitResult:
+        """If the weather forecast begins only after `until`, the model has the starter's weather stage."""
+        site, recipe, names, cache = self._site, self._recipe, self._names, self._cache
+        history = self._history.between(0, until) if until else self._history
+        examples = self._table.by_lead(until or math.inf)
+        if not examples:
+            raise UnfitHistoryError("its daylight rows are too scattered to learn from; give more whole days")
+        local_examples = {lead: replace(part, inputs=part.inputs[:, : len(names)]) for lead, part in examples.items()}
+
+        measured = history.measured_columns()
+        is_own_anfis = recipe.family == "anfis" and not recipe.paper
+        prior = starter.starter_model(site, cache.timing, measured) if is_own_anfis else None
+        scaler, anchors, tasks = fit_anchors(local_examples, names, recipe, prior, self._rng, self._progress)
+        tracker = self._clear_sky.tracker(self._clear_sky.base_model(until)) if until else cache.tracker
+        last_power_time = int(history.end[history["power_w"] > 0][-1])
+        clear_sky = tracker.for_model_file(last_power_time)
+        clear_sky = replace(clear_sky, seasons=fit_seasons(site, history, tracker, last_power_time))
+        sensors = sensors_for(clear_sky, names, measured)
+        model = Model("", recipe.family, sensors, cache.timing, clear_sky, names, scaler, anchors, {}, self._unit_w)
+        if recipe.outside_forecast and _has_forecast_and_power(history).any():
+            model = _with_own_weather_stage(model, cache, history, examples, self._rng)
+        return FitResult(model, typical_inputs(local_examples, scaler), SearchStats.of(recipe, tasks))
+
+
+def fit(site: Site, history: Series, step_seconds: int, recipe: Recipe, progress: Progress) -> FitResult:
+    return HistoryFitter(site, history, step_seconds, recipe, progress).fit()
 
 
 def _has_forecast_and_power(history: Series) -> Mask:

@@ -63,7 +63,7 @@ INPUT_GROUPS = {
     "extraterrestrial": ("extraterrestrial_mj_m2",),
 }
 
-OWN = Preset(standard.NAMES, "anfis")
+OWN = Preset(standard.NAMES, "anfis", optimizer="least-squares")
 DAILY_PAPER = "tao-2021"
 PAPERS = {
     "abdullah-2019": Preset(

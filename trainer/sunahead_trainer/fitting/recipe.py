@@ -16,6 +16,7 @@ from sunahead_trainer.optimizers.search import Optimizer
 
 OPTIMIZER_NAMES = (*OPTIMIZERS, HYBRID, LEAST_SQUARES, BACKPROP)
 MIN_EPOCHS = 50
+SEARCH_SETTINGS = {"members", "evaluations", "runs", "tuned"}
 # The settings that apply to one family only.
 FAMILY_OF_SETTING = {"rules": "anfis", "tuned": "anfis", "classes": "svr-classes"}
 
@@ -76,7 +77,10 @@ def make_recipe(
 ) -> Recipe:
     """Check the user's choices, and fill in each None from the paper or else from Sunahead's defaults."""
     preset = OWN if paper is None else PAPERS[_require_known("paper", paper, PAPERS)]
-    preset_optimizer = preset.optimizer if family in (None, preset.family) else None
+    given = {name: value for name, value in settings.items() if value is not None}
+    # Sunahead's own default searches nothing, unless the user says how to search.
+    asks_for_search = preset is OWN and not SEARCH_SETTINGS.isdisjoint(given)
+    preset_optimizer = preset.optimizer if family in (None, preset.family) and not asks_for_search else None
     if family is None and optimizer == BACKPROP:
         family = "mlp"
     family = _require_known("family", family or preset.family, FAMILIES)
@@ -85,7 +89,6 @@ def make_recipe(
     if _require_known("optimizer", optimizer, OPTIMIZER_NAMES) not in allowed:
         raise InputError(f"{family} cannot be fitted by {optimizer}; use one of: {', '.join(allowed)}")
 
-    given = {name: value for name, value in settings.items() if value is not None}
     for name, needed_family in FAMILY_OF_SETTING.items():
         if name in given and family != needed_family:
             raise InputError(f"--{name} does not apply to {family}; it goes with --family {needed_family}")

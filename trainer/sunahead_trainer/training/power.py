@@ -18,7 +18,7 @@ from sunahead.models.model import Model
 from sunahead.solar import sun
 from sunahead_trainer.evaluation.backtest import backtest, default_horizons
 from sunahead_trainer.evaluation.scores import HorizonScore, score
-from sunahead_trainer.fitting.fit import fit, timing_for
+from sunahead_trainer.fitting.fit import HistoryFitter, timing_for
 from sunahead_trainer.fitting.recipe import Recipe
 from sunahead_trainer.fitting.selection import UnfitHistoryError
 from sunahead_trainer.history.load import History
@@ -57,8 +57,9 @@ def train(config: Config, history: History, until: int | None, recipe: Recipe, p
 
     validation_from = int(days[-round(VALIDATION_SHARE * len(days))])
     try:
-        fitted = fit(site, series, config.step_seconds, recipe, progress)
-        trial_model = _fit_trial(config, series.between(0, validation_from), recipe, progress)
+        fitter = HistoryFitter(site, series, config.step_seconds, recipe, progress)
+        fitted = fitter.fit()
+        trial_model = fitter.fit(until=validation_from).model
     except UnfitHistoryError as error:
         raise InputError(f"{history.path}: {error}") from None
     step = timing_for(series, config.step_seconds).step_seconds
@@ -78,16 +79,6 @@ def train(config: Config, history: History, until: int | None, recipe: Recipe, p
     model = model_file.parse(text, site, "the new model")
     assert isinstance(model, Model)
     return TrainedModel(text, model, scores, validation_from)
-
-
-def _fit_trial(config: Config, series: Series, recipe: Recipe, progress: Progress) -> Model:
-    """Fit the model that is validated. If the weather forecast began after these days, it has the starter's stage."""
-    try:
-        return fit(config.site, series, config.step_seconds, recipe, progress).model
-    except UnfitHistoryError:
-        if not recipe.outside_forecast:
-            raise
-        return _fit_trial(config, series, replace(recipe, outside_forecast=False), progress)
 
 
 def _rounded(horizon: HorizonScore) -> dict[str, float | None]:

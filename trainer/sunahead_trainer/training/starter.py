@@ -39,7 +39,7 @@ def collect_site_examples(
     timing = timing_for(history, max(step_seconds, starter.MIN_STEP_SECONDS))
     cache = FeatureCache(site, clear_sky, timing, history)
     names = OWN.inputs + weather_stage.INPUTS if with_weather else OWN.inputs
-    examples = collect_examples(cache, history, names, OWN.leads, None, np.random.default_rng(0), progress)
+    examples = collect_examples(cache, history, names, OWN.leads, None, np.random.default_rng(0), progress).by_lead()
     return SiteExamples(site.id, examples, len(solar_days(site, history.end[history["power_w"] > 0])))
 
 
