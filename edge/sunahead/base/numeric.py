@@ -14,6 +14,11 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
     return np.asarray(numerator / np.where(divisor > 0, divisor, np.nan))
 
 
+def ratio_or_zero(numerator: Floats, denominator: Floats) -> Floats:
+    """Divide, giving 0 wherever the denominator is not positive."""
+    return np.asarray(numerator / np.where(denominator > 0, denominator, np.inf))
+
+
 def fill_missing(values: Floats, fallback: ArrayLike) -> Floats:
     """The values, with the fallback in place of each missing one."""
     return np.where(np.isnan(values), fallback, values)

@@ -102,11 +102,11 @@ class WindowMeans:
     """
 
     def __init__(self, series: Series, values: Floats) -> None:
-        known = np.flatnonzero(~np.isnan(values))
+        known = ~np.isnan(values)
         self._end = series.end[known]
         seconds = self._end - series.start[known]
-        self._seconds = np.concatenate([[0], np.cumsum(seconds)])
-        self._total = np.concatenate([[0.0], np.cumsum(values[known] * seconds)])
+        self._seconds = np.concatenate([[0], seconds.cumsum()])
+        self._total = np.concatenate([[0.0], (values[known] * seconds).cumsum()])
 
     def total(self, after: Ints, until: Ints) -> Floats:
         """The sum of value x seconds in each window."""
@@ -117,7 +117,8 @@ class WindowMeans:
         return np.asarray(self._seconds[self._count_by(until)] - self._seconds[self._count_by(after)])
 
     def mean(self, after: Ints, until: Ints) -> Floats:
-        return ratio(self.total(after, until), self.seconds(after, until))
+        first, last = self._count_by(after), self._count_by(until)
+        return ratio(self._total[last] - self._total[first], self._seconds[last] - self._seconds[first])
 
     def _count_by(self, time: Ints) -> Ints:
         """How many readings have ended by each time."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sunahead.base.numeric import Floats, Ints, fill_missing, ratio
+from sunahead.base.numeric import Floats, Ints, Mask, fill_missing, ratio, ratio_or_zero
 from sunahead.base.series import Series
 from sunahead.base.times import DAY, HOUR
 
@@ -32,6 +32,8 @@ CLOUDY_SHRINKAGE = 5.0
 CLOUDLESS_ROUGHNESS = 0.03
 SMOOTHING_SIGMA_BINS = 0.6
 
+_PREVIOUS_BIN = np.arange(BINS) - 1
+_WRAPPED_MIDDLES = (np.arange(-1, BINS + 1) + 0.5) * BIN_SECONDS
 _BINS_APART = (np.arange(BINS)[:, None] - np.arange(BINS) + BINS // 2) % BINS - BINS // 2
 _SMOOTHING_KERNEL = np.exp(-0.5 * (_BINS_APART / SMOOTHING_SIGMA_BINS) ** 2)
 
@@ -43,6 +45,9 @@ class BinnedDays:
     measured: Floats  # the sum of value * hours
     curve: Floats  # the sum of the clear-sky curve * hours, over the same readings
     hours: Floats
+
+    def in_bins(self, is_inside: Mask) -> "BinnedDays":
+        return BinnedDays(self.measured[:, is_inside], self.curve[:, is_inside], self.hours[:, is_inside])
 
 
 @dataclass(frozen=True)
@@ -98,45 +103,45 @@ def bin_sums(series: Series, values: Floats, curve: Floats) -> Floats:
     middles = series.start + np.multiply.outer([1, 3], seconds) // 4
     bins = (middles % DAY // BIN_SECONDS).astype(np.intp).ravel()  # 32-bit numpy will not cast it
     hours = np.where(np.isnan(values), 0, seconds) / HOUR / 2
-    terms = (np.nan_to_num(values) * hours, curve * hours, hours)
-    return np.array([np.bincount(bins, np.tile(term, 2), BINS) for term in terms], dtype=np.float64)
+    terms = (fill_missing(values, 0) * hours, curve * hours, hours)
+    return np.array([np.bincount(bins, np.concatenate([term, term]), BINS) for term in terms], dtype=np.float64)
 
 
 def interpolate(profile: Floats, start: Ints, end: Ints) -> Floats:
     """Return the value of a profile, of shape (BINS,), in the middle of each interval."""
     time_of_day = (start + end) % (2 * DAY) / 2
-    bin_middles = (np.arange(-1, BINS + 1) + 0.5) * BIN_SECONDS
     wrapped = np.concatenate([profile[-1:], profile, profile[:1]])
-    return np.asarray(np.interp(time_of_day, bin_middles, wrapped))
+    return np.asarray(np.interp(time_of_day, _WRAPPED_MIDDLES, wrapped))
 
 
 def clear_factor(days: BinnedDays) -> Floats:
     """Return each bin's upper quantile of measured / curve, shrunk toward that of all bins together."""
-    factors = np.nan_to_num(ratio(days.measured, days.curve))
+    factors = ratio_or_zero(days.measured, days.curve)
     weights = days.curve * decay(len(factors), CLEAR_HALF_LIFE_DAYS)[:, None]
-    overall = float(upper_quantile(factors.reshape(-1, 1), weights.reshape(-1, 1))[0])
+    is_weighted = weights > 0
+    overall = float(upper_quantile(factors[is_weighted], weights[is_weighted]))
     mean_factor = days.measured.sum() / days.curve.sum()
     cloudiness = max(1 - mean_factor / max(overall, 1e-9), 0)
     shrinkage = CLEAR_SHRINKAGE + CLOUDY_SHRINKAGE * cloudiness**3
-    return _smooth(upper_quantile(factors, weights), weights.sum(axis=0), overall, shrinkage)
+    return _smooth(upper_quantile(factors.T, weights.T), weights.sum(axis=0), overall, shrinkage)
 
 
 def upper_quantile(values: Floats, weights: Floats) -> Floats:
-    """Return each column's weighted mean between its 85th and 95th percentiles. Unlike one value, it never jumps."""
-    order = np.argsort(values, axis=0, kind="stable")
-    values = np.take_along_axis(values, order, 0)
-    weights = np.take_along_axis(weights, order, 0)
-    ranks = np.nan_to_num(ratio(np.cumsum(weights, axis=0), weights.sum(axis=0)))
-    cumulative_shares = np.clip((ranks - CLEAR_QUANTILE + QUANTILE_WIDTH / 2) / QUANTILE_WIDTH, 0, 1)
-    shares = np.diff(cumulative_shares, axis=0, prepend=0)
-    return np.asarray((values * shares).sum(axis=0))
+    """Return the weighted mean between the 85th and 95th percentiles, along the last axis. It never jumps."""
+    order = values.argsort()
+    rows = np.arange(len(values))[:, None] if values.ndim > 1 else ...
+    cumulative_weights = weights[rows, order].cumsum(axis=-1)
+    ranks = ratio_or_zero(cumulative_weights, cumulative_weights[..., -1:])
+    shares = ((ranks - CLEAR_QUANTILE + QUANTILE_WIDTH / 2) / QUANTILE_WIDTH).clip(0, 1)
+    shares[..., 1:] -= shares[..., :-1].copy()
+    return np.asarray((values[rows, order] * shares).sum(axis=-1))
 
 
 def _usual_index(measured: Floats, clear: Floats) -> Floats:
     day_weights = decay(len(clear), USUAL_HALF_LIFE_DAYS)
     measured_sums = day_weights @ measured
     clear_sums = day_weights @ clear
-    index = fill_missing(ratio(measured_sums, clear_sums), 0)
+    index = ratio_or_zero(measured_sums, clear_sums)
     overall = float(measured_sums.sum() / clear_sums.sum())
     return np.minimum(_smooth(index, clear_sums, overall, INDEX_SHRINKAGE), MAX_USUAL_INDEX)
 
@@ -145,13 +150,13 @@ def _cloudless_index(measured: Floats, clear: Floats) -> Floats:
     """Return the mean index in each bin, with the days weighted by how smooth, bright and recent they are."""
     daily_clear = clear.sum(axis=1)
     index = np.minimum(ratio(measured, clear), MAX_CLOUDLESS_INDEX)
-    changes = np.nan_to_num(np.abs(index - np.roll(index, 1, axis=1)))
+    changes = fill_missing(np.abs(index - index[:, _PREVIOUS_BIN]), 0)
     roughness = ratio((changes * clear).sum(axis=1), daily_clear)
     brightness = np.minimum(ratio(measured.sum(axis=1), daily_clear), 1)
-    clearness = np.nan_to_num(np.exp(-roughness / CLOUDLESS_ROUGHNESS) * brightness**6) + 1e-12
+    clearness = fill_missing(np.exp(-roughness / CLOUDLESS_ROUGHNESS) * brightness**6, 0) + 1e-12
     day_weights = clearness * decay(len(clear), CLOUDLESS_HALF_LIFE_DAYS)
     clear_sums = day_weights @ clear
-    mean_index = fill_missing(ratio(day_weights @ measured, clear_sums), 0)
+    mean_index = ratio_or_zero(day_weights @ measured, clear_sums)
     return np.minimum(_smooth(mean_index, clear_sums, 1, INDEX_SHRINKAGE), MAX_CLOUDLESS_INDEX)
 
 

@@ -65,7 +65,7 @@ class DayReader:
             if lag_seconds != day.lag_seconds:
                 day.sums = self._sum_day(end, lag_seconds).sums
                 day.lag_seconds = lag_seconds
-        binned = {name: BinnedDays(*np.stack([day.sums[name] for day in days], axis=1)) for name in self._quantities}
+        binned = {name: BinnedDays(*np.array([day.sums[name] for day in days]).swapaxes(0, 1)) for name in self._quantities}
         return RecentDays(binned, tuple(lags), np.array([day.curtailed_share for day in days]))
 
     def _sum_day(self, end: int, lag_seconds: int = 0) -> DaySums:

@@ -3,6 +3,7 @@
 Power, light and the sun's height are witnesses for each other. Each row's evidence rests on it and earlier rows only.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -59,17 +60,21 @@ class Faults:
         self._output = series["power_w"] / site.capacity_w
         self._is_curtailed = series[CURTAILED] > 0
         self._dead: dict[str, Runs] = {}
+        self._stuck_pyranometers: dict[str, Runs] = {}
+        self._spans: dict[str, Floats] = {}
 
     def is_sun_above(self, elevation_deg: float) -> Mask:
-        return np.asarray(self._cos_zenith > np.sin(np.radians(elevation_deg)))
+        return np.asarray(self._cos_zenith > math.sin(math.radians(elevation_deg)))
 
     def stuck(self, name: str) -> Runs:
         """Return the runs in which a sensor repeats one value."""
         if name == "power_w":
             return self._stuck_meter
         if name in IRRADIANCES:
-            return self._stuck_pyranometer(name)
-        proof = spanned_seconds(self._series, name) / WEATHER_STUCK_SECONDS[name]
+            if name not in self._stuck_pyranometers:
+                self._stuck_pyranometers[name] = self._stuck_pyranometer(name)
+            return self._stuck_pyranometers[name]
+        proof = self._spanned_seconds(name) / WEATHER_STUCK_SECONDS[name]
         return Runs(self._series, self._series[name], proof, proof)
 
     def dead(self, name: str) -> Runs:
@@ -77,6 +82,11 @@ class Faults:
         if name not in self._dead:
             self._dead[name] = self._dead_pyranometer(name)
         return self._dead[name]
+
+    def _spanned_seconds(self, name: str) -> Floats:
+        if name not in self._spans:
+            self._spans[name] = spanned_seconds(self._series, name)
+        return self._spans[name]
 
     def _dead_pyranometer(self, name: str) -> Runs:
         light_wm2 = self._series[name]
@@ -87,7 +97,7 @@ class Faults:
         is_contradicted = is_dark & is_producing & (output > WITNESS_RATIO * light_wm2 / FULL_SUN_WM2)
         is_zero = (light_wm2 < ZERO_WM2) & self.is_sun_above(ZERO_SUN_DEG)
         is_unexplained = is_dark & self.is_sun_above(HIGH_SUN_DEG) & np.isnan(output)
-        share = spanned_seconds(self._series, name) / DEAD_SENSOR_SECONDS
+        share = self._spanned_seconds(name) / DEAD_SENSOR_SECONDS
         doubt = np.where(is_contradicted | is_zero, 1, share * is_unexplained)
         return Runs(self._series, level, doubt, proof=share * is_contradicted)
 
@@ -101,7 +111,7 @@ class Faults:
         may_be_light = ~(light_wm2 < DARK_WM2)
         is_sun_high = may_be_light & self.is_sun_above(HIGH_SUN_DEG)
 
-        idle_seconds = spanned_seconds(self._series, "power_w") * is_idle
+        idle_seconds = self._spanned_seconds("power_w") * is_idle
         doubt = np.where(is_bright | is_sun_high, is_idle, may_be_light * idle_seconds / DAYLIGHT_DOUBT_SECONDS)
         needed_seconds = np.where(is_sun_high, HIGH_SUN_OUTAGE_SECONDS, DAYLIGHT_OUTAGE_SECONDS)
         needed_seconds[is_bright] = BRIGHT_OUTAGE_SECONDS
@@ -144,7 +154,7 @@ class Faults:
     def _repeats(self, name: str, share_of_full: Floats, is_idle: Mask, may_doubt: Mask, may_prove: Mask) -> Runs:
         """Return runs of one value. Time counts against the rows that are masked, and a low sun against any."""
         values = self._series[name]
-        seconds = spanned_seconds(self._series, name) * ~is_idle
+        seconds = self._spanned_seconds(name) * ~is_idle
         is_impossible = is_repeat(values) & (share_of_full > LOW_SUN_SHARE) & ~self.is_sun_above(sun.LOW_DEG)
         doubt = np.where(is_impossible, 1, may_doubt * seconds / STUCK_SECONDS)
         proof = np.where(is_impossible, seconds / LOW_SUN_STUCK_SECONDS, may_prove * seconds / STUCK_SECONDS)

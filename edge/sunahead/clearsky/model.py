@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -58,7 +59,7 @@ class ClearSkyModel:
         """How far the site's days are behind the sun at present."""
         return self.lags[0]
 
-    @property
+    @cached_property
     def level_w(self) -> float:
         """Roughly the highest clear-sky power, since the curve peaks at about 1."""
         return float(self.climatologies["power_w"].clear.mean())

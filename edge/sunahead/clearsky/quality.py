@@ -5,7 +5,7 @@ A caller of several filters can save time by handing each the `Faults` of the se
 
 import numpy as np
 
-from sunahead.base.numeric import Floats, Mask, ratio
+from sunahead.base.numeric import Floats, Mask, fill_missing, ratio
 from sunahead.base.quantities import CURTAILED, IRRADIANCES
 from sunahead.base.series import Series
 from sunahead.base.site import Site
@@ -71,7 +71,7 @@ def _is_idle_day(site: Site, series: Series, light_wm2: Floats) -> Mask:
     day = ((series.start - first_midnight) // DAY).astype(np.intp).clip(0)
 
     def daily_mean(values: Floats) -> Floats:
-        return ratio(np.bincount(day, np.nan_to_num(values)), np.bincount(day, ~np.isnan(values)))
+        return ratio(np.bincount(day, fill_missing(values, 0)), np.bincount(day, ~np.isnan(values)))
 
     output = np.maximum(series["power_w"], 0) / site.capacity_w
     expected = light_wm2 / FULL_SUN_WM2

@@ -98,7 +98,7 @@ def spanned_seconds(series: Series, quantity: str) -> Floats:
     """Return the time that each reading stands for: since the one before, or after a gap its own length."""
     rows = np.flatnonzero(~np.isnan(series[quantity]))
     end = series.end[rows]
-    since_previous = np.diff(end, prepend=-np.inf)
+    since_previous = end - np.concatenate([[-np.inf], end[:-1]])
     seconds = np.zeros(len(series))
     seconds[rows] = np.where(since_previous <= MAX_PACE_SECONDS, since_previous, end - series.start[rows])
     return seconds
@@ -116,5 +116,5 @@ def is_repeat(values: Floats) -> Mask:
     """Return where a reading equals the one before it."""
     rows = np.flatnonzero(~np.isnan(values))
     repeats = np.zeros(len(values), dtype=bool)
-    repeats[rows[1:]] = np.diff(values[rows]) == 0
+    repeats[rows[1:]] = values[rows[1:]] == values[rows[:-1]]
     return repeats

@@ -37,8 +37,8 @@ class ShadeMap:
 
     def updated(self, histogram: Floats) -> "ShadeMap":
         """Return this map, averaged with each cell's upper quantile in a histogram that `add_day` has filled."""
-        weights = histogram.reshape(-1, len(HISTOGRAM_FACTORS)).T
-        values = np.broadcast_to(HISTOGRAM_FACTORS[:, None], weights.shape)
+        weights = histogram.reshape(-1, len(HISTOGRAM_FACTORS))
+        values = np.broadcast_to(HISTOGRAM_FACTORS, weights.shape)
         quantiles = upper_quantile(values, weights).reshape(GRID)
         counts = histogram.sum(axis=2)
         # Neighbours are mixed in after the quantile, which would otherwise pick the brightest of them.
@@ -79,8 +79,9 @@ def _surrounding_cells(site: Site, time: Ints) -> tuple[Ints, Floats]:
     """Return the four cells around the sun, as flat positions, and their bilinear weights. Shapes (4, *time.shape)."""
     hour_angle, declination = sun.equatorial_deg(site, time)
     season = np.clip((declination / MAX_DECLINATION_DEG + 1) / 2, 0, 1 - 1e-9)
-    row, row_fraction = np.divmod(season * (DECLINATIONS - 1), 1)
-    column, column_fraction = np.divmod((hour_angle + 180) / 360 * BINS, 1)
-    cells = [(row + i) * BINS + (column + j) % BINS for i in (0, 1) for j in (0, 1)]
+    row_fraction, row = np.modf(season * (DECLINATIONS - 1))
+    column_fraction, column = np.modf((hour_angle + 180) / 360 * BINS)
+    rows, columns = row.astype(np.intp), column.astype(np.intp)
+    cells = [(rows + i) * BINS + (columns + j) % BINS for i in (0, 1) for j in (0, 1)]
     weights = [u * v for u in (1 - row_fraction, row_fraction) for v in (1 - column_fraction, column_fraction)]
-    return np.array(cells).astype(np.intp), np.array(weights)
+    return np.array(cells), np.array(weights)

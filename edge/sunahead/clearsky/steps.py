@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sunahead.base.numeric import Floats, Mask, ratio
+from sunahead.base.numeric import Floats, Mask, ratio_or_zero
 from sunahead.clearsky.climatology import BINS, DAYS, BinnedDays, upper_quantile
 
 # A half hour is usable if a clear sky would give this irradiance, and power or light reached this share of its top.
@@ -67,8 +67,8 @@ def find_steps(
     power: BinnedDays, irradiance: BinnedDays, min_hours: float = MIN_HOURS_PER_DAY, margin: float = BLAME_MARGIN
 ) -> Steps:
     """Compare power over light on each day that has `min_hours` of usable readings with the present."""
-    # Power's and light's, each over its curve. Shape (2, days, BINS).
-    factors = np.nan_to_num([ratio(power.measured, power.curve), ratio(irradiance.measured, irradiance.curve)])
+    # Power's and light's, each over its curve. Shape (2, days, bins).
+    factors = np.array([ratio_or_zero(days.measured, days.curve) for days in (power, irradiance)])
     is_paired = (irradiance.curve > MIN_CLEAR_KW_M2 * irradiance.hours) & (factors > 0).all(axis=0)
     if np.count_nonzero(is_paired.any(axis=1)) < MIN_DAYS:
         return NO_STEPS
@@ -83,10 +83,13 @@ def find_steps(
     weights = (power.curve * is_usable)[usable_days]
     energy, insolation = (factors * weights).sum(axis=2)
     log_ratios = np.log(energy / insolation)
-    changes = np.sort(np.abs(np.diff(log_ratios)))
+    changes = np.sort(np.abs(log_ratios[1:] - log_ratios[:-1]))
     threshold = max(MIN_STEP, MIN_STEP_IN_CHANGES * changes[len(changes) // 2])
     levels = _running_median(log_ratios)
     steps = np.where(np.abs(levels[0] - levels) > threshold, levels[0] - levels, 0)
+
+    if not steps.any() and abs(log_ratios[0] - levels[0]) <= threshold:  # as on nearly every day
+        return replace(NO_STEPS, log_ratio=float(levels[0]), latest_log_ratio=float(log_ratios[0]), threshold=float(threshold))
 
     half_hour_logs = np.subtract(*np.log(np.maximum(factors, 1e-9)))
     is_array = np.zeros(len(steps), dtype=bool)
@@ -116,13 +119,12 @@ def steps_in_shape(power: BinnedDays, irradiance: BinnedDays, first_bin: int) ->
     The parts have equal shares of the curve's energy. The day starts at `first_bin`. Shape (days, BINS).
     """
     curve = np.roll(power.curve.sum(axis=0), -first_bin)
-    share_so_far = np.nan_to_num(ratio(np.cumsum(curve) - curve / 2, curve.sum()))
+    share_so_far = ratio_or_zero(np.cumsum(curve) - curve / 2, curve.sum())
     part_of_bin = np.roll(np.minimum(share_so_far * DAY_PARTS, DAY_PARTS - 1).astype(np.intp), first_bin)
     factors = np.empty((DAYS, BINS))
     for part in range(DAY_PARTS):
         is_inside = part_of_bin == part
-        power_inside = replace(power, measured=power.measured * is_inside)
-        steps = find_steps(power_inside, irradiance, MIN_HOURS_PER_PART, margin=0)
+        steps = find_steps(power.in_bins(is_inside), irradiance.in_bins(is_inside), MIN_HOURS_PER_PART, margin=0)
         factors[:, is_inside] = steps.array_factors[:, None]
     return factors
 
@@ -146,5 +148,4 @@ def _excess_light_misfit(factors: Floats, some_weights: Floats, other_weights: F
 def _tops(factors: Floats, weights: Floats) -> Floats:
     """Return the upper decile of power's factors and of light's, with weights of shape (days, BINS)."""
     is_weighted = weights > 0
-    columns = factors[:, is_weighted].T
-    return upper_quantile(columns, np.broadcast_to(weights[is_weighted][:, None], columns.shape))
+    return upper_quantile(factors[:, is_weighted], np.array([weights[is_weighted]] * 2))

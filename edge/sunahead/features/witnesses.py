@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunahead.base.numeric import Floats, Mask
+from sunahead.base.numeric import Floats, Mask, fill_missing
 from sunahead.base.series import Series
 from sunahead.base.times import HOUR, MINUTE
 from sunahead.clearsky.runs import held
@@ -85,4 +85,4 @@ class Witnesses:
 
 
 def _running_sum(watts: Floats, seconds: Floats) -> Floats:
-    return np.append(0.0, np.cumsum(np.nan_to_num(watts) * seconds))
+    return np.concatenate([[0.0], (fill_missing(watts, 0) * seconds).cumsum()])

@@ -39,7 +39,7 @@ def direction(site: Site, time: ArrayLike) -> Floats:
     latitude = np.radians(site.latitude)
     north = np.cos(latitude) * z - np.sin(latitude) * meridian
     up = np.sin(latitude) * z + np.cos(latitude) * meridian
-    return np.stack([east, north, up])
+    return np.array([east, north, up])
 
 
 def elevation_deg(site: Site, time: ArrayLike) -> Floats:

@@ -17,7 +17,7 @@ MIN_COS_ZENITH = 0.065
 def plane_normals(planes: Floats) -> Floats:
     """Return the unit normal (east, north, up) of each row of tilt and azimuth in degrees. Shape (planes, 3)."""
     tilt, azimuth = np.radians(planes).T
-    return np.column_stack([np.sin(tilt) * np.sin(azimuth), np.sin(tilt) * np.cos(azimuth), np.cos(tilt)])
+    return np.array([np.sin(tilt) * np.sin(azimuth), np.sin(tilt) * np.cos(azimuth), np.cos(tilt)]).T
 
 
 def erbs_diffuse_share(ghi: Floats, cos_zenith: Floats) -> Floats:

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import nnls
 
 from sunahead.base.numeric import Floats, Ints, round_significant
 from sunahead.base.quantities import IRRADIANCES
@@ -22,6 +21,7 @@ from sunahead.clearsky.seasons import NO_SEASONS, Seasons, day_of_year
 from sunahead.forecast.hindcast import solar_days
 from sunahead.solar.irradiance import clear_sky_irradiance
 from sunahead.solar.sun import elevation_deg, solar_midnight, sun_path
+from sunahead_trainer.fitting.non_negative import solve_non_negative
 from sunahead_trainer.fitting.selection import UnfitHistoryError
 
 CANDIDATE_PLANES = np.array([(0, 0)] + [(tilt, azimuth) for tilt in (20, 45) for azimuth in range(0, 360, 30)], float)
@@ -128,12 +128,12 @@ def _fit_curve(site: Site, history: Series, power_w: Floats) -> ClearSkyCurve:
 
     levels = np.ones(len(end))
     weights = np.ones(len(end))
+    mix = np.zeros(basis.shape[1])
     for iteration in range(ITERATIONS):
         weighted = basis * (levels * np.sqrt(weights))[:, None]
         gram = weighted.T @ weighted
         moments = weighted.T @ (observed * np.sqrt(weights))
-        cholesky = np.linalg.cholesky(gram + 1e-6 * np.trace(gram) * np.eye(len(gram)))
-        mix, _ = nnls(cholesky.T, np.linalg.solve(cholesky, moments))
+        mix = solve_non_negative(gram + 1e-6 * np.trace(gram) * np.eye(len(gram)), moments, start=mix)
         curve = basis @ mix
         if iteration >= ITERATIONS // 3:
             levels = _period_levels(observed, curve, weights, period)

@@ -113,7 +113,8 @@ class HistoryFitter:
         tracker = self._clear_sky.tracker(self._clear_sky.base_model(until)) if until else cache.tracker
         last_power_time = int(history.end[history["power_w"] > 0][-1])
         clear_sky = tracker.for_model_file(last_power_time)
-        clear_sky = replace(clear_sky, seasons=fit_seasons(site, history, tracker, last_power_time))
+        if not until:  # seasons stand in for recent readings, and a trial always has those
+            clear_sky = replace(clear_sky, seasons=fit_seasons(site, history, tracker, last_power_time))
         sensors = sensors_for(clear_sky, names, measured)
         model = Model("", recipe.family, sensors, cache.timing, clear_sky, names, scaler, anchors, {}, self._unit_w)
         if recipe.outside_forecast and _has_forecast_and_power(history).any():

@@ -94,7 +94,7 @@ class ResponseTracker:
         }
         hours = float(nominal.sum()) / level_w
         levels = np.nan_to_num(ratio(physical, nominal)).reshape(-1, 1)
-        (upper_level,) = climatology.upper_quantile(levels, (usual_decay[:, None] * nominal).reshape(-1, 1))
+        upper_level = float(climatology.upper_quantile(levels.ravel(), (usual_decay[:, None] * nominal).ravel()))
         clear_level = 1 + min(hours / CLEAR_PRIOR_HOURS, 1) * (float(upper_level) - 1)
         return WeatherResponse(measured_wh, physical_wh, yield_share, clear_sky_scale, shape, clear_level, usual, hours)
 

@@ -69,8 +69,9 @@ _ZONE = (
     r"(?(sign)(?: [a-z]{3,4}| \([a-z ]+\)|\[[a-z_/]+\])?)"
 )
 _JOIN = r"(?:t|,? +|[,_:-]| - |,? at |,? um | à )"
+# Not compiled here, since most files need only the first.
 _PATTERNS = [
-    re.compile(rf"[\s'=\"]*{pattern}[\s'\"]*")
+    rf"[\s'=\"]*{pattern}[\s'\"]*"
     for pattern in (
         *(rf"{_WEEKDAY}{date}(?:{_JOIN}{_CLOCK}{_UNTIL}{_ZONE}{_ISO_END})?" for date in _DATES),
         *(rf"{_WEEKDAY}{date}{_JOIN}{_HHMM}{_ZONE}" for date in _DATES),
@@ -207,7 +208,7 @@ def midnights(date_digits: NDArray[np.int32], order: str) -> Floats:
 def _match_shape(shape: str) -> re.Match[str] | None:
     if len(shape) > MAX_CELL_LENGTH or len(shape.lower()) != len(shape):
         return None
-    return next(filter(None, (pattern.fullmatch(shape.lower()) for pattern in _PATTERNS)), None)
+    return next(filter(None, (re.fullmatch(pattern, shape.lower()) for pattern in _PATTERNS)), None)
 
 
 class _TimestampFields:
