@@ -273,6 +273,7 @@ class Agent:
         config = self._config
         now = forecast.issued
         forecast_json = self._publish("forecast", payloads.forecast(config.site, forecast, config.issue_every_seconds))
+        estimates = {}
         if radiation_model := self._models.radiation:
             estimates = estimate_radiation(config.site, radiation_model, self._store, now)
             self._publish("radiation", payloads.radiation(config.site, radiation_model.id, now, estimates))
@@ -280,7 +281,7 @@ class Agent:
         self._alert_log.update(status.alerts, self._clock.monotonic())
         status_json = self._publish("status", status)
         self._statuses_sent += 1
-        self._consumers.publish(forecast, status)
+        self._consumers.publish(forecast, status, estimates)
         if self._web:
             self._web.show(forecast, status, {"forecast": forecast_json, "status": status_json})
 

@@ -48,7 +48,6 @@ _ALL = (
     Unit("MJ", Dimension.ENERGY, 1e6 / 3600),
     Unit("W/m2", Dimension.IRRADIANCE),
     Unit("kW/m2", Dimension.IRRADIANCE, 1e3),
-    Unit("Ly/day", Dimension.IRRADIANCE, 41_840 / 86_400),
     Unit("Wh/m2", Dimension.IRRADIATION),
     Unit("kWh/m2", Dimension.IRRADIATION, 1e3),
     Unit("J/cm2", Dimension.IRRADIATION, 1e4 / 3600),

@@ -49,7 +49,14 @@ class RecentDays:
 class DayReader:
     """Reads each finished day once, and again only if its lag turns out otherwise."""
 
-    def __init__(self, site: Site, reader: SeriesReader, quantities: Sequence[str], curves: Curves, cached_days: int = CACHED_DAYS) -> None:
+    def __init__(
+        self,
+        site: Site,
+        reader: SeriesReader,
+        quantities: Sequence[str],
+        curves: Curves,
+        cached_days: int = CACHED_DAYS,
+    ) -> None:
         self._site = site
         self._reader = reader
         self._quantities = quantities
@@ -65,7 +72,9 @@ class DayReader:
             if lag_seconds != day.lag_seconds:
                 day.sums = self._sum_day(end, lag_seconds).sums
                 day.lag_seconds = lag_seconds
-        binned = {name: BinnedDays(*np.array([day.sums[name] for day in days]).swapaxes(0, 1)) for name in self._quantities}
+        binned = {
+            name: BinnedDays(*np.array([day.sums[name] for day in days]).swapaxes(0, 1)) for name in self._quantities
+        }
         return RecentDays(binned, tuple(lags), np.array([day.curtailed_share for day in days]))
 
     def _sum_day(self, end: int, lag_seconds: int = 0) -> DaySums:

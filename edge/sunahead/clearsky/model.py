@@ -90,7 +90,9 @@ class ClearSkyTracker:
     Trackers of models that have the same curve and sensors may share their `days`.
     """
 
-    def __init__(self, site: Site, base_model: ClearSkyModel, reader: SeriesReader, days: DayReader | None = None) -> None:
+    def __init__(
+        self, site: Site, base_model: ClearSkyModel, reader: SeriesReader, days: DayReader | None = None
+    ) -> None:
         self._site = site
         self._base_model = base_model
         self._days = days or DayReader(site, reader, list(base_model.climatologies), base_model.curve_values)

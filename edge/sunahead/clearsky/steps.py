@@ -89,7 +89,9 @@ def find_steps(
     steps = np.where(np.abs(levels[0] - levels) > threshold, levels[0] - levels, 0)
 
     if not steps.any() and abs(log_ratios[0] - levels[0]) <= threshold:  # as on nearly every day
-        return replace(NO_STEPS, log_ratio=float(levels[0]), latest_log_ratio=float(log_ratios[0]), threshold=float(threshold))
+        return replace(
+            NO_STEPS, log_ratio=float(levels[0]), latest_log_ratio=float(log_ratios[0]), threshold=float(threshold)
+        )
 
     half_hour_logs = np.subtract(*np.log(np.maximum(factors, 1e-9)))
     is_array = np.zeros(len(steps), dtype=bool)

@@ -180,7 +180,7 @@ def test_accuracy_many_alerts_and_a_sensor_that_turns_up(tmp_path, broker):
         }
         schema("status").validate(status)
         agent, now = seen.stepped.agent, seen.stepped.clock.now()
-        agent._consumers.publish(agent._forecaster.issue(now, 900, 300), Status.parse(json.dumps(status)))
+        agent._consumers.publish(agent._forecaster.issue(now, 900, 300), Status.parse(json.dumps(status)), {})
         seen.stepped.clock.true_time += 60
         agent._consumers.update(60, Reading(now, now + 60, {"temp_air_c": 18.5, "curtailed": 1.0}))
         entities = seen.settle().entities()

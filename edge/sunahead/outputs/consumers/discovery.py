@@ -2,12 +2,13 @@
 
 import math
 import random
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from sunahead.base.quantities import QUANTITIES
 from sunahead.base.series import Reading
 from sunahead.base.site import Site
 from sunahead.forecast.forecaster import Forecast
+from sunahead.forecast.radiation import RadiationEstimate
 from sunahead.forecast.resample import PowerCurve
 from sunahead.mqtt.connection import BrokerConnection
 from sunahead.outputs.consumers import home_assistant
@@ -46,6 +47,7 @@ class DiscoveryPublisher:
         self._measured_at: dict[str, float] = {}
         slowest_seconds = max([average_seconds, *(device.poll_seconds for device in devices)])
         self._expiry_seconds = max(SILENT_SECONDS, 2 * slowest_seconds)
+        self._radiation: dict[str, float | None] = {}
         self._days = 0
         self._announced: tuple[int, int] | None = None
         self._publish_measured_at = -math.inf
@@ -70,10 +72,13 @@ class DiscoveryPublisher:
             self._repeat_at = math.inf
             self._retained.repeat(home_assistant.retained_topics(self._settings))
 
-    def publish(self, forecast: Forecast, curve: PowerCurve, status: Status) -> None:
+    def publish(
+        self, forecast: Forecast, curve: PowerCurve, status: Status, radiation: Mapping[str, RadiationEstimate | None]
+    ) -> None:
+        self._radiation = home_assistant.radiation_state(radiation)
         self._days = len(forecast.days)
         self._announce()
-        state = home_assistant.state(self._site, forecast, curve, status)
+        state = home_assistant.state(self._site, forecast, curve, status) | self._radiation
         self._retained.publish(self._settings.topics.of(home_assistant.STATE), state)
 
     def remove_sensors(self, topics: Collection[str]) -> None:
@@ -84,13 +89,15 @@ class DiscoveryPublisher:
 
     def _announce(self) -> None:
         """Publish the discovery message: at first, and again whenever the number of sensors or of days changes."""
-        counts = (len(self._values), self._days)
+        counts = (len(self._values) + len(self._radiation), self._days)
         if counts != self._announced:
             self._announced = counts
             self._publish_discovery({})
 
     def _publish_discovery(self, removals: dict[str, home_assistant.Options]) -> None:
-        discovery = home_assistant.discovery(self._settings, self._device_names, self._values, self._days)
+        discovery = home_assistant.discovery(
+            self._settings, self._device_names, self._values | self._radiation, self._days
+        )
         discovery["components"] |= removals
         self._retained.publish(home_assistant.discovery_topic(self._settings), discovery)
 

@@ -1,7 +1,7 @@
 """Home Assistant's device: the message that describes its entities, and the values that they show."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -13,6 +13,7 @@ from sunahead.base.site import Site
 from sunahead.base.times import DAY, HOUR, MINUTE, iso
 from sunahead.forecast.days import MIN_DAYS
 from sunahead.forecast.forecaster import Forecast
+from sunahead.forecast.radiation import RadiationEstimate
 from sunahead.forecast.resample import PowerCurve
 from sunahead.outputs.consumers import solcast
 from sunahead.outputs.consumers.settings import ConsumerSettings
@@ -77,6 +78,9 @@ SENSORS: dict[str, tuple[str, Options]] = {
     "skill_next_hour": ("Skill an hour ahead", SCORE),
     "coverage_next_hour": ("Band coverage an hour ahead", SCORE),
 }
+# These are announced only where there is a daily radiation model.
+RADIATION_SENSORS = {f"radiation_{day}": f"Estimated radiation {day}" for day in ("today", "yesterday")}
+RADIATION = {"unit_of_measurement": "MJ/m²", "suggested_display_precision": 1}
 
 
 def discovery_topic(settings: ConsumerSettings) -> str:
@@ -96,7 +100,7 @@ def retained_topics(settings: ConsumerSettings) -> list[str]:
 def discovery(
     settings: ConsumerSettings, device_names: Sequence[str], quantities: Collection[str], days: int = MIN_DAYS
 ) -> dict[str, Any]:
-    """The payload that describes the device and all its entities."""
+    """The payload that describes the device and all its entities. `quantities` may have RADIATION_SENSORS too."""
     topics = settings.topics
     device_id = _device_id(settings)
     components = {}
@@ -154,6 +158,9 @@ def _entities(
             options = _sensor(DEVICE_CLASSES[key], label.unit, label.digits)
             statistics = ANGLE if key == "wind_direction_deg" else MEASUREMENT
             yield key, label.name, options | statistics | {"state_topic": settings.topics.of(MEASURED)}
+    for key, name in RADIATION_SENSORS.items():
+        if key in quantities:
+            yield key, name, RADIATION
     if "power_w" in quantities:
         yield "energy_measured_today", "Energy today", ENERGY | {"state_class": "total_increasing"}
 
@@ -192,6 +199,11 @@ def state(site: Site, forecast: Forecast, curve: PowerCurve, status: Status) -> 
         "readings": forecast.basis.readings,
         **_health(status),
     }
+
+
+def radiation_state(estimates: Mapping[str, RadiationEstimate | None]) -> dict[str, float | None]:
+    """More values for `ha/state`, from the estimates by day."""
+    return {f"radiation_{day}": round(each.radiation_mj_m2, 2) if each else None for day, each in estimates.items()}
 
 
 def _peak_time(site: Site, curve: PowerCurve, now: int, days_later: int) -> str | None:

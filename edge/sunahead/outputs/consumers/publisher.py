@@ -1,12 +1,13 @@
 """Publish what each consumer reads, and clear what a consumer or a day that is switched off has left on the broker."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from sunahead.base.series import Reading
 from sunahead.base.site import Site
 from sunahead.base.times import MINUTE, floor
 from sunahead.forecast.days import MAX_DAYS, MIN_DAYS
 from sunahead.forecast.forecaster import Forecast
+from sunahead.forecast.radiation import RadiationEstimate
 from sunahead.forecast.resample import PowerCurve
 from sunahead.mqtt.connection import BrokerConnection
 from sunahead.mqtt.message import Message
@@ -61,11 +62,11 @@ class ConsumerPublisher:
         if self._connection.online.is_set():
             self._clear_unused()
 
-    def publish(self, forecast: Forecast, status: Status) -> None:
-        """Called with each forecast."""
+    def publish(self, forecast: Forecast, status: Status, radiation: Mapping[str, RadiationEstimate | None]) -> None:
+        """Called with each forecast. `radiation` has the daily model's estimates, if there is one."""
         curve = PowerCurve.of(forecast)
         if self._discovery:
-            self._discovery.publish(forecast, curve, status)
+            self._discovery.publish(forecast, curve, status, radiation)
         if len(forecast.days) != self._days:
             self._days = len(forecast.days)
             self._unused = self._unused_topics(self._days)
