@@ -28,7 +28,7 @@ from sunahead_trainer.evaluation.backtest import backtest, default_horizons
 from sunahead_trainer.evaluation.scores import score
 from sunahead_trainer.fitting.families.catalogue import FAMILIES
 from sunahead_trainer.fitting.fit import fit
-from sunahead_trainer.fitting.recipe import parse_method
+from sunahead_trainer.fitting.method_words import parse_method
 from sunahead_trainer.history.days import load_days
 from sunahead_trainer.runtime.progress import silent
 from sunahead_trainer.training import daily

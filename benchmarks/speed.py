@@ -27,7 +27,8 @@ from sunahead.models.predictor import Predictor
 from sunahead_trainer.fitting.examples import Examples
 from sunahead_trainer.fitting.families.catalogue import FAMILIES
 from sunahead_trainer.fitting.recipe import make_recipe
-from sunahead_trainer.fitting.task import FitSettings, FitTask
+from sunahead_trainer.fitting.settings import FitSettings
+from sunahead_trainer.fitting.task import FitTask
 from sunahead_trainer.optimizers.pso import pso
 from sunahead_trainer.optimizers.search import Optimizer
 

@@ -21,7 +21,11 @@ def edited(text, path, value):
 def test_the_file_is_small_and_says_what_it_is(trained):
     document = json.loads(trained.text)
     assert len(trained.text.encode()) <= 64 * 1024
-    assert (document["version"], document["site"]["id"], document["training"]["optimizer"]) == (1, "roof", "pso")
+    assert (document["version"], document["site"]["id"], document["training"]["optimizer"]) == (
+        1,
+        "roof",
+        "least-squares",
+    )
     assert document["training"]["until"] == "2026-05-21T00:00:00Z"
 
 

@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 import pvlib
 import pytest
+from scipy.optimize import nnls
 
 from sunahead.base.series import Series
 from sunahead.base.times import DAY
 from sunahead.clearsky.model import ClearSkyTracker
 from sunahead.solar.sun import sun_path
 from sunahead_trainer.fitting.clear_sky import fit_clear_sky
+from sunahead_trainer.fitting.non_negative import solve_non_negative
 from support.sites import SITE, START
 
 
@@ -36,3 +38,11 @@ def test_the_clear_sky_of_a_roof_is_learned_through_clouds(latitude, azimuths):
     learned = ClearSkyTracker(site, fit_clear_sky(site, past), past).at(int(day[0]))
     ours = learned.values("power_w", day, day + 900, sun_path(site, day, day + 900))
     assert np.abs(ours - clear_w[-96:]).max() < 0.03 * site.capacity_w
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_non_negative_least_squares_agrees_with_scipy(seed):
+    rng = np.random.default_rng(seed)
+    design, targets = rng.random((60, 20)), rng.random(60)
+    ours = solve_non_negative(design.T @ design, design.T @ targets, start=rng.random(20).round())
+    np.testing.assert_allclose(ours, nnls(design, targets)[0], atol=1e-9)

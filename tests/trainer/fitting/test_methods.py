@@ -15,8 +15,8 @@ from sunahead_trainer.evaluation.scores import score
 from sunahead_trainer.fitting import fit as fitting
 from sunahead_trainer.fitting.families.catalogue import FAMILIES
 from sunahead_trainer.fitting.fit import fit
+from sunahead_trainer.fitting.method_words import parse_method
 from sunahead_trainer.fitting.presets import DAILY_PAPER, PAPERS
-from sunahead_trainer.fitting.recipe import parse_method
 from sunahead_trainer.history.load import load_history
 from sunahead_trainer.runtime.progress import silent
 from support.needs import ROOT, reference_site
@@ -103,7 +103,7 @@ def test_every_family_and_optimizer_beats_persistence_on_a_real_site(denmark, me
         """The clear-sky model and the examples do not depend on the method."""
         return lambda *arguments: results[step] if step in results else results.setdefault(step, step(*arguments))
 
-    for step in (fitting.fit_clear_sky, fitting.collect_examples):
+    for step in (fitting.ClearSkyFit, fitting.collect_examples):
         monkeypatch.setattr(fitting, step.__name__, cached(step))
     model = fit(site, series.between(0, split), HOUR, parse_method(method), silent).model
     scores = score(site, series, backtest(site, model, series, split, HOUR, [60, 120, 240], silent))

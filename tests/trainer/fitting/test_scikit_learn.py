@@ -32,12 +32,12 @@ def make_task(examples, family="svr", **options):
 
 @pytest.mark.parametrize("point", [0.0, 0.5, 1.0])
 def test_svr(point):
-    estimator = svr.fit_estimator(np.full(3, point), EXAMPLES)
+    estimator = svr.fit_estimator(svr.Hyperparameters.at(np.full(3, point)), EXAMPLES)
     np.testing.assert_allclose(reloaded(svr.export(estimator)).predict(UNSEEN), estimator.predict(UNSEEN), atol=1e-4)
 
 
 def test_svr_of_a_constant():
-    estimator = svr.fit_estimator(np.full(3, 0.5), replace(EXAMPLES, targets=np.full(400, 0.7)))
+    estimator = svr.fit_estimator(svr.Hyperparameters.at(np.full(3, 0.5)), replace(EXAMPLES, targets=np.full(400, 0.7)))
     np.testing.assert_allclose(reloaded(svr.export(estimator)).predict(UNSEEN), 0.7)
 
 
@@ -52,7 +52,10 @@ def test_weather_classes_weight_each_svr_by_its_probability(edges):
     classifier = mlp.fit_quietly(
         MLPClassifier((4,), activation="tanh", solver="lbfgs", alpha=1, random_state=0), X[:, :2], labels
     )
-    estimators = [svr.fit_estimator(np.full(3, 0.5), EXAMPLES[labels == label]) for label in np.unique(labels)]
+    estimators = [
+        svr.fit_estimator(svr.Hyperparameters.at(np.full(3, 0.5)), EXAMPLES[labels == label])
+        for label in np.unique(labels)
+    ]
     ours = WeatherClasses(np.arange(2), svr_classes.export_classifier(classifier), tuple(map(svr.export, estimators)))
     theirs = (classifier.predict_proba(UNSEEN[:, :2]).T * [estimator.predict(UNSEEN) for estimator in estimators]).sum(
         axis=0

@@ -74,3 +74,14 @@ def test_other_members_are_distinct():
     search = Search(sphere, DIMENSIONS, 4, 1, np.random.default_rng(0))
     for _ in range(20):
         assert (np.sort([np.arange(4), *search.other_members(3)], axis=0) == np.arange(4)[:, None]).all()
+
+
+def test_musg_takes_every_move_and_so_leaves_ackley_s_local_minima():
+    def ackley(points):
+        x = 64 * (points - np.linspace(0.3, 0.7, 10))
+        return 20 + np.e - 20 * np.exp(-0.2 * np.sqrt((x**2).mean(axis=1))) - np.exp(np.cos(2 * np.pi * x).mean(axis=1))
+
+    searches = [Search(ackley, 10, 25, 25 * 101, np.random.default_rng(seed)) for seed in range(11)]
+    for search in searches:
+        OPTIMIZERS["musg"](search)
+    assert np.median([search.best_error for search in searches]) < 5

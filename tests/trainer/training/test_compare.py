@@ -1,3 +1,4 @@
+import re
 import shlex
 import signal
 from html.parser import HTMLParser
@@ -30,6 +31,11 @@ class Page(HTMLParser):
         self.text += data
 
 
+def ranked(output):
+    """The methods of the printed table that have no search, each with its validation skill."""
+    return re.findall(r"^ *(\S+:least-squares) +([-+][\d.]+)", output, re.MULTILINE)
+
+
 @pytest.fixture
 def compare(trainer, site_folder, tmp_path):
     def call(history, methods, *options, status=0):
@@ -56,9 +62,10 @@ def test_a_comparison(compare, trainer, series, tmp_path, monkeypatch):
     assert all(metric.name in page.text for metric in METRICS)
 
     monkeypatch.chdir(tmp_path)
-    winner = page.text.split(" did best")[0].rpartition("compared")[2]
-    assert winner.startswith("anfis")
-    assert winner in trainer(*shlex.split(output.splitlines()[-1])[1:])
+    *_, announcement, command = output.splitlines()
+    first = announcement.split()[2]
+    assert first.startswith("anfis")
+    assert first in trainer(*shlex.split(command)[1:])
 
 
 def test_the_ranking_knows_nothing_of_the_test_days_or_of_the_cores(compare, series, tmp_path):
@@ -66,7 +73,7 @@ def test_the_ranking_knows_nothing_of_the_test_days_or_of_the_cores(compare, ser
         output = compare(
             save(history, tmp_path / "h.csv"), "polynomial:least-squares,rbfnn", "--from", "2026-05-21", "--jobs", jobs
         )
-        return [line.split()[:2] for line in output.splitlines() if ":least-squares " in line]
+        return ranked(output)
 
     dimmed = changed(series, series.start >= START + 50 * DAY, power_w=series["power_w"] / 3)
     ours = ranking(series, 1)
@@ -84,8 +91,7 @@ class KillsItsWorker:
 def test_a_run_that_kills_two_workers_is_left_out_and_the_ranking_stays_fair(compare, series, tmp_path, monkeypatch):
     def ranking():
         output = compare(history, "polynomial:least-squares,rbfnn")
-        table = output.partition("Ranked on")[2]
-        return output, [line.split()[:2] for line in table.splitlines() if ":least-squares " in line]
+        return output, ranked(output)
 
     history = save(series, tmp_path / "h.csv")
     _, ((best, best_skill), (second, second_skill)) = ranking()

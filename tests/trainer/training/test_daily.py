@@ -15,6 +15,7 @@ from sunahead_trainer.history.days import load_days
 from sunahead_trainer.simulation.generated import generate
 from sunahead_trainer.training import daily
 from support.brokers import Subscriber
+from support.consumers import DISCOVERY, observed_agent
 from support.needs import eventually, measured_data
 from support.sites import SITE, SITE_TOML, START, play_into_agent, save, scrambled_after, without
 
@@ -82,14 +83,30 @@ def test_an_agent_with_such_a_model_publishes_the_day(model_path, series, broker
     assert subscriber.payloads("forecast")[-1]["model"] == "starter"
 
 
+def test_home_assistant_gets_a_sensor_for_each_estimate(model_path, broker, tmp_path):
+    with observed_agent(tmp_path, broker, "2026-06-01T12:00") as seen:
+        assert "radiation_today" not in seen.entities()
+        seen.restart(
+            ("[mqtt]", f'[model]\nradiation_path = "{model_path}"\n[mqtt]'),
+            ('ghi_wm2 = "low"', 'temp_air_c = "high"'),
+            ('poa_wm2 = "high"', 'poa_wm2 = "low"'),
+        )
+        seen.stepped.run(21 * 12)
+        entities = seen.settle().entities()
+        assert float(entities["radiation_today"]) == seen.last("radiation")["today"]["radiation_mj_m2"]
+        assert entities["radiation_yesterday"] == "None"  # of which only half was measured
+        assert seen.last(DISCOVERY)["components"]["radiation_today"]["unit_of_measurement"] == "MJ/m²"
+
+
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
         (HEADER + "2026-01-01,9,1,5,3\n", "has 1 complete days to learn from, and needs 60"),
         (HEADER, "has 0 complete days"),
         (HEADER + "2026-01-01,9,1,5,3\n" * 2, "2026-01-01 more than once"),
-        (HEADER + "2026-01-01,9,1,5,330\n", "radiation in MJ/m2"),
-        (HEADER.replace("temp_min_c", "tmin") + "2026-01-01,9,1,5,3\n", 'no "temp_min_c" column'),
+        (HEADER + "2026-01-01,9,1,5,330\n", "a radiation outside 0 to 50"),
+        (HEADER + "2026-01-01,1,9,5,3\n", "a minimum above the maximum"),
+        (HEADER.replace("temp_min_c", "rain") + "2026-01-01,9,1,5,3\n", 'no "temp_min_c" column'),
         ("time,power_w,temp_air_c\n2026-01-01T10:00Z,1,2\n", 'no "ghi_wm2" column'),
     ],
 )

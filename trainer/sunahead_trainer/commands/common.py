@@ -11,7 +11,8 @@ from sunahead.base.site import Site
 from sunahead.base.times import MINUTE, iso
 from sunahead_trainer.evaluation.backtest import default_horizons
 from sunahead_trainer.evaluation.comparison import Comparison
-from sunahead_trainer.history.days import DailyTable, load_days
+from sunahead_trainer.history.daily_table import DailyTable
+from sunahead_trainer.history.days import load_days
 from sunahead_trainer.history.load import History, load_history
 from sunahead_trainer.importer.options import ImportOptions
 

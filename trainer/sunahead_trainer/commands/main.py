@@ -6,11 +6,13 @@ import signal
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Sequence
 from pathlib import Path
+from typing import get_args
 
 from sunahead.base.errors import SunaheadError
 from sunahead.commands.program import Program
 from sunahead.weather.settings import PREVIOUS_RUNS_URL
 from sunahead_trainer.commands.flag_values import day, horizons, integer, speed, word_list
+from sunahead_trainer.fitting.settings import SETTING_RANGES, Tuned
 from sunahead_trainer.importer.options import add_reading_flags
 
 DEFAULT_METHODS = "anfis,polynomial:least-squares,svr,mlp,rbfnn,abdullah-2019,seyedmahmoudian-2018,yadav-2019"
@@ -21,10 +23,10 @@ FOLDER_HELP = "of configs, in place of --config"
 PAPERS_HELP = "abdullah-2019, seyedmahmoudian-2018, sumega-2020, yadav-2019 or tao-2021"
 OPTIMIZERS_HELP = (
     "pso, de, depso, firefly, hfpso, hfpso-abdullah, ga, gwo, ssa, goa, dragonfly or musg; "
-    "least-squares, hybrid or backprop where they apply"
+    "least-squares, hybrid, backprop or untuned where they apply"
 )
 METHODS_HELP = (
-    "each is any of a paper, a family, an optimizer and denoise or no-denoise, joined by colons; "
+    "each is any of a paper, a family, an optimizer and the words in docs/trainer.md, joined by colons; "
     f"default: {DEFAULT_METHODS.replace(',', ', ')}"
 )
 
@@ -86,12 +88,10 @@ def _train(program: Program) -> None:
     _add_method_flags(parser)
     parser.add_argument("--paper", metavar="NAME", help=PAPERS_HELP)
     _add_search_flags(parser)
-    parser.add_argument("--runs", type=integer(1), metavar="N", help="keep the best of this many searches")
-    parser.add_argument("--rules", type=integer(1, 12), metavar="N", help="anfis: rules in each rule base")
-    tuned_parts = ("premises", "consequents", "both")
-    parser.add_argument("--tuned", choices=tuned_parts, help="anfis: what the optimizer searches")
-    classes_help = "svr-classes: weather classes before merging"
-    parser.add_argument("--classes", type=integer(1, 25), metavar="N", help=classes_help)
+    _add_model_flags(parser)
+    soft_help = "svr-classes: weight each class by its probability (the default), or take only the likeliest"
+    parser.add_argument("--soft-classes", action=BooleanOptionalAction, help=soft_help)
+    parser.add_argument("--bias-correction", action=BooleanOptionalAction, help="svr and svr-classes; default: on")
 
 
 def _backtest(program: Program) -> None:
@@ -108,7 +108,10 @@ def _backtest(program: Program) -> None:
 def _compare(program: Program) -> None:
     summary = "fit several methods alike, and rank them"
     parser = _history_command(program, "compare", summary, "--methods anfis,anfis:gwo,svr")
-    parser.add_argument("--methods", type=word_list, default=DEFAULT_METHODS, metavar="A,B,...", help=METHODS_HELP)
+    parser.add_argument("--methods", type=word_list, metavar="A,B,...", help=METHODS_HELP)
+    parser.add_argument("--paper", metavar="NAME", help=f"run that paper's own line-up: {PAPERS_HELP}")
+    same_hour_help = "also give the first method the weather of the hour itself, which is no forecast"
+    parser.add_argument("--same-hour", action="store_true", help=same_hour_help)
     page = "comparison.html"
     parser.add_argument("--out", "--report", type=Path, default=page, metavar="PAGE.html", help=DEFAULT_HELP)
     parser.add_argument("--table", type=Path, metavar="SCORES.csv", help="every figure; default: beside the page")
@@ -117,7 +120,8 @@ def _compare(program: Program) -> None:
     parser.add_argument("--horizons", type=horizons, metavar="15,60,...", help=HORIZONS_HELP)
     parser.add_argument("--seeds", type=integer(1), default=3, metavar="N", help=f"fits of each method; {DEFAULT_HELP}")
     parser.add_argument("--jobs", type=integer(1), metavar="N", help="processes; default: one for each core")
-    _add_search_flags(parser, members=15, evaluations=450)
+    _add_search_flags(parser)
+    _add_model_flags(parser)
 
 
 def _simulate(program: Program) -> None:
@@ -210,16 +214,23 @@ def _add_method_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--outside-forecast", action="store_true", help="also learn from the forecast_ columns")
 
 
-def _add_search_flags(parser: ArgumentParser, members: int | None = None, evaluations: int | None = None) -> None:
-    default_help = DEFAULT_HELP if members else "default: the method's own"
+def _add_search_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=integer(0), default=0, metavar="N", help="the same seed gives the same result")
-    parser.add_argument(
-        "--inputs", type=word_list, metavar="A,B,...", help="in place of the method's; see docs/methods.md"
-    )
-    members_help = f"population size; {default_help}"
-    parser.add_argument("--members", type=integer(4, 500), default=members, metavar="N", help=members_help)
-    evaluations_help = f"for each search; {default_help}"
-    parser.add_argument("--evaluations", type=integer(1), default=evaluations, metavar="N", help=evaluations_help)
+    inputs_help = "in place of the method's; see docs/methods.md"
+    parser.add_argument("--inputs", type=word_list, metavar="A,B,...", help=inputs_help)
+    _add_setting(parser, "members", "population size; default: the method's own")
+    _add_setting(parser, "evaluations", "for each search; default: the method's own")
+
+
+def _add_model_flags(parser: ArgumentParser) -> None:
+    _add_setting(parser, "runs", "keep the best of this many searches")
+    _add_setting(parser, "rules", "anfis: rules in each rule base")
+    parser.add_argument("--tuned", choices=get_args(Tuned), help="anfis: what the optimizer searches")
+    _add_setting(parser, "classes", "svr-classes: weather classes before merging")
+
+
+def _add_setting(parser: ArgumentParser, name: str, help_text: str) -> None:
+    parser.add_argument(f"--{name}", type=integer(*SETTING_RANGES[name]), metavar="N", help=help_text)
 
 
 def _add_timeout_flag(parser: ArgumentParser) -> None:

@@ -15,12 +15,13 @@ from sunahead_trainer.runtime.progress import bars
 from sunahead_trainer.training import daily
 from sunahead_trainer.training.power import train
 
-FLAGS = ("family", "optimizer", "seed", "paper", "denoise", "runs", "rules", "tuned", "classes", "outside_forecast")
+METHOD_FLAGS = ("family", "optimizer", "seed", "paper", "denoise", "outside_forecast")
+MODEL_FLAGS = ("runs", "rules", "tuned", "classes", "soft_classes", "bias_correction")
 
 
 def run(arguments: Namespace) -> None:
     config = load_config(arguments.config)
-    choices = {name: getattr(arguments, name) for name in FLAGS}
+    choices = {name: getattr(arguments, name) for name in METHOD_FLAGS + MODEL_FLAGS}
     recipe = make_recipe(**choices, **method_options(arguments))
     check_output(arguments.out, arguments.history, config.path)
     if arguments.out.suffix == ".gz":

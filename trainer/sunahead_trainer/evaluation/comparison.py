@@ -63,7 +63,10 @@ class Observations:
 
 @dataclass(frozen=True)
 class MethodResult:
-    """One method's forecasts of the observations. Its lists have an item for each seed; `band` is the first seed's."""
+    """One method's forecasts of the observations. Its lists have an item for each seed; `band` is the first seed's.
+
+    One that was given the weather of the hour itself has `is_forecast` false.
+    """
 
     label: str
     forecasts: Sequence[Floats]
@@ -71,16 +74,25 @@ class MethodResult:
     validation_skills: Sequence[float] = ()
     searches: Sequence[SearchStats] = ()
     seconds: Sequence[float] = ()
+    is_forecast: bool = True
+
+    @property
+    def shown_label(self) -> str:
+        return self.label if self.is_forecast else f"{self.label} (no forecast)"
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """What a report shows. `methods` are best first, by validation, and `facts` tell the reader what was done."""
+    """What a report shows. `methods` are best first, by validation, and `facts` tell the reader what was done.
+
+    `paper_metrics` names the metrics of the paper whose experiment this is, if it is one.
+    """
 
     site: Site
     observations: Observations
     methods: Sequence[MethodResult]
     facts: Mapping[str, str] = field(default_factory=dict)
+    paper_metrics: Sequence[str] = ()
 
     @property
     def entries(self) -> list[MethodResult]:
@@ -130,6 +142,7 @@ def merge_runs(runs: Sequence[MethodResult]) -> MethodResult:
         validation_skills=[skill for run in runs for skill in run.validation_skills],
         searches=[search for run in runs for search in run.searches],
         seconds=[seconds for run in runs for seconds in run.seconds],
+        is_forecast=runs[0].is_forecast,
     )
 
 

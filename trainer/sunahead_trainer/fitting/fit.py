@@ -79,7 +79,13 @@ class HistoryFitter:
     """
 
     def __init__(
-        self, site: Site, history: Series, step_seconds: int, recipe: Recipe, progress: Progress, clear_sky: ClearSkyFit | None = None
+        self,
+        site: Site,
+        history: Series,
+        step_seconds: int,
+        recipe: Recipe,
+        progress: Progress,
+        clear_sky: ClearSkyFit | None = None,
     ) -> None:
         self._site = site
         self._history = history
@@ -88,14 +94,20 @@ class HistoryFitter:
         self._rng = np.random.default_rng(recipe.seed)
         self._names = choose_inputs(site, history, recipe)
         if recipe.outside_forecast and not _has_forecast_and_power(history).any():
-            problem = f"has no power beside a {FORECAST_GHI} over {MIN_FORECAST_WM2} W/m2 up to {iso(history.end[-1])[:10]}"
-            raise UnfitHistoryError(f"{problem}; check its unit, fill it with add-weather, or leave out --outside-forecast")
+            problem = (
+                f"has no power beside a {FORECAST_GHI} over {MIN_FORECAST_WM2} W/m2 up to {iso(history.end[-1])[:10]}"
+            )
+            raise UnfitHistoryError(
+                f"{problem}; check its unit, fill it with add-weather, or leave out --outside-forecast"
+            )
         self._unit_w = site.capacity_w if recipe.paper else None
         self._clear_sky = clear_sky or ClearSkyFit(site, history)
         timing = timing_for(history, HOUR if recipe.paper else step_seconds)
         self._cache = FeatureCache(site, self._clear_sky.base_model(), timing, history, days=self._clear_sky.days)
         names = self._names + weather_stage.INPUTS if recipe.outside_forecast else self._names
-        self._table = collect_examples(self._cache, history, names, recipe.preset.leads, self._unit_w, self._rng, progress)
+        self._table = collect_examples(
+            self._cache, history, names, recipe.preset.leads, self._unit_w, self._rng, progress
+        )
 
     def fit(self, until: int | None = None) -> FitResult:
         """If the weather forecast begins only after `until`, the model has the starter's weather stage."""

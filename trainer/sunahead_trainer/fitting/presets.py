@@ -32,7 +32,7 @@ class Preset:
 
     Among `inputs`, "a|b" is the first of those that the site measures, and one that it lacks is left out.
     `max_inputs` keeps those best correlated with power. `span` is a range to scale inputs to, instead of
-    standardising them. `settings` override the family's, and `optimizers` the catalogue's.
+    standardising them. `settings` override those of the families that they name, and `optimizers` the catalogue's.
     """
 
     inputs: tuple[str, ...]
@@ -42,7 +42,7 @@ class Preset:
     max_inputs: int | None = None
     span: tuple[float, float] | None = None
     leads: Mapping[int, tuple[int, int]] = field(default_factory=lambda: SPARSE_LEADS)
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     optimizers: Mapping[str, Optimizer] = field(default_factory=dict)
 
 
@@ -74,7 +74,7 @@ PAPERS = {
         max_inputs=3,
         span=(0, 1),
         leads=HOURLY_LEADS,
-        settings={"members": 15, "evaluations": 15 * 151, "rules": 2},
+        settings={"anfis": {"members": 15, "evaluations": 15 * 151, "rules": 2}},
         optimizers={
             "hfpso": partial(hfpso.abdullah, gamma=89),
             "pso": partial(pso, inertia=(0.9, 0.4), c1=0.7, c2=1.7),
@@ -85,13 +85,16 @@ PAPERS = {
         inputs=_hourly("poa_wm2|ghi_wm2", "temp_air_c|temp_module_c"),
         family="polynomial",
         leads=HOURLY_LEADS,
-        settings={"members": 100, "evaluations": 100 * 1001, "runs": 3},
+        settings={"polynomial": {"members": 100, "evaluations": 100 * 1001, "runs": 3}},
         optimizers={"pso": partial(pso, inertia=(1.2, 0.4), c1=2, c2=1.5), "de": partial(de, f=0.7, cr=0.8)},
     ),
     "sumega-2020": Preset(
         inputs=tuple(name for group in ("weather", "changes", "production", "similar") for name in INPUT_GROUPS[group]),
         family="svr-classes",
-        settings={"members": 10, "evaluations": 10 * 21},
+        settings={
+            "svr": {"members": 15, "evaluations": 15 * 51},
+            "svr-classes": {"members": 10, "evaluations": 10 * 21},
+        },
         optimizers={"firefly": partial(firefly, alpha=1, beta0=1, gamma=0)},
     ),
     "yadav-2019": Preset(
@@ -99,7 +102,7 @@ PAPERS = {
         family="anfis",
         span=(0.1, 1),
         leads=HOURLY_LEADS,
-        settings={"members": 15, "evaluations": 15 * 41, "rules": 3, "bell": True},
+        settings={"anfis": {"members": 15, "evaluations": 15 * 41, "rules": 3, "bell": True}},
         optimizers={"pso": partial(pso, inertia=(0.9, 0.4))},
     ),
     DAILY_PAPER: Preset(
@@ -107,6 +110,6 @@ PAPERS = {
         family="anfis",
         optimizer="musg",
         span=(0, 1),
-        settings={"members": 25, "evaluations": 25 * 101, "rules": 4},
+        settings={"anfis": {"members": 25, "evaluations": 25 * 101, "rules": 4}},
     ),
 }

@@ -5,25 +5,43 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from sunahead.base.errors import InputError, excerpt, suggest
+from sunahead.base.quantities import QUANTITIES
 from sunahead.features.inputs import SENSORS, WEATHER_NAMES
 from sunahead.models.daily import EXTRATERRESTRIAL, TEMPERATURES
-from sunahead_trainer.fitting.families.catalogue import BACKPROP, FAMILIES, HYBRID, LEAST_SQUARES
+from sunahead_trainer.fitting.families.catalogue import BACKPROP, FAMILIES, HYBRID, LEAST_SQUARES, UNTUNED
 from sunahead_trainer.fitting.presets import DAILY_PAPER, INPUT_GROUPS, OWN, PAPERS, Preset
-from sunahead_trainer.fitting.task import FitSettings
+from sunahead_trainer.fitting.settings import FitSettings
 from sunahead_trainer.optimizers.catalogue import OPTIMIZERS
 from sunahead_trainer.optimizers.hybrid import hybrid
 from sunahead_trainer.optimizers.search import Optimizer
 
-OPTIMIZER_NAMES = (*OPTIMIZERS, HYBRID, LEAST_SQUARES, BACKPROP)
+OPTIMIZER_NAMES = (*OPTIMIZERS, HYBRID, LEAST_SQUARES, BACKPROP, UNTUNED)
 MIN_EPOCHS = 50
 SEARCH_SETTINGS = {"members", "evaluations", "runs", "tuned"}
-# The settings that apply to one family only.
-FAMILY_OF_SETTING = {"rules": "anfis", "tuned": "anfis", "classes": "svr-classes"}
+# The settings that apply to some families only.
+FAMILIES_OF_SETTING = {
+    "rules": ("anfis",),
+    "tuned": ("anfis",),
+    "classes": ("svr-classes",),
+    "soft_classes": ("svr-classes",),
+    "bias_correction": ("svr", "svr-classes"),
+}
+# The words of a method that switch something on or off.
+SWITCH_WORDS = {
+    "denoise": {True: "denoise", False: "no-denoise"},
+    "soft_classes": {True: "soft-classes", False: "hard-classes"},
+    "bias_correction": {True: "bias-correction", False: "no-bias-correction"},
+    "same_hour": {True: "same-hour"},
+}
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """Everything that decides a fit, besides the data."""
+    """Everything that decides a fit, besides the data.
+
+    With `same_hour`, the inputs are the weather of the hour itself. `input_words` are what --inputs said, and
+    `value_words` the method's own words such as rules=4.
+    """
 
     paper: str | None
     family: str
@@ -33,15 +51,23 @@ class Recipe:
     settings: FitSettings
     seed: int
     outside_forecast: bool = False
+    same_hour: bool = False
+    input_words: tuple[str, ...] = ()
+    value_words: tuple[str, ...] = ()
 
     @property
     def label(self) -> str:
         """The method's name, as compare's --methods takes it."""
         words = [self.paper] if self.paper else []
         words += [self.family, self.optimizer]
-        if self.denoise != self.preset.denoise:
-            words.append("denoise" if self.denoise else "no-denoise")
-        return ":".join(words)
+        switches = {
+            "denoise": (self.denoise, self.preset.denoise and not self.same_hour),
+            "soft_classes": (self.settings.soft_classes, True),
+            "bias_correction": (self.settings.bias_correction, True),
+            "same_hour": (self.same_hour, False),
+        }
+        words += [SWITCH_WORDS[name][is_on] for name, (is_on, usual) in switches.items() if is_on != usual]
+        return ":".join([*words, *self.value_words])
 
     @property
     def is_daily(self) -> bool:
@@ -49,7 +75,7 @@ class Recipe:
 
     @property
     def rule(self) -> Optimizer | None:
-        """The optimizer's function, or None for least squares and backpropagation, which search nothing."""
+        """The optimizer's function, or None for one that searches nothing, such as least squares."""
         return {**OPTIMIZERS, HYBRID: hybrid, **self.preset.optimizers}.get(self.optimizer)
 
     def record(self) -> dict[str, Any]:
@@ -73,57 +99,49 @@ def make_recipe(
     denoise: bool | None = None,
     inputs: Sequence[str] | None = None,
     outside_forecast: bool = False,
+    same_hour: bool = False,
     **settings: Any,
 ) -> Recipe:
     """Check the user's choices, and fill in each None from the paper or else from Sunahead's defaults."""
-    preset = OWN if paper is None else PAPERS[_require_known("paper", paper, PAPERS)]
+    preset = OWN if paper is None else PAPERS[require_known("paper", paper, PAPERS)]
     given = {name: value for name, value in settings.items() if value is not None}
     # Sunahead's own default searches nothing, unless the user says how to search.
     asks_for_search = preset is OWN and not SEARCH_SETTINGS.isdisjoint(given)
     preset_optimizer = preset.optimizer if family in (None, preset.family) and not asks_for_search else None
     if family is None and optimizer == BACKPROP:
         family = "mlp"
-    family = _require_known("family", family or preset.family, FAMILIES)
+    if family is None and optimizer == UNTUNED and preset.family != "svr-classes":
+        family = "svr"
+    family = require_known("family", family or preset.family, FAMILIES)
     optimizer = optimizer or preset_optimizer or FAMILIES[family].default_optimizer
     allowed = FAMILIES[family].optimizers
-    if _require_known("optimizer", optimizer, OPTIMIZER_NAMES) not in allowed:
+    if require_known("optimizer", optimizer, OPTIMIZER_NAMES) not in allowed:
         raise InputError(f"{family} cannot be fitted by {optimizer}; use one of: {', '.join(allowed)}")
 
-    for name, needed_family in FAMILY_OF_SETTING.items():
-        if name in given and family != needed_family:
-            raise InputError(f"--{name} does not apply to {family}; it goes with --family {needed_family}")
+    for name in given:
+        if not applies(name, family):
+            remedy = f"it goes with --family {' or '.join(FAMILIES_OF_SETTING[name])}"
+            raise InputError(f"--{name.replace('_', '-')} does not apply to {family}; {remedy}")
     defaults = FitSettings(FAMILIES[family].members, FAMILIES[family].evaluations, as_published=paper is not None)
-    # A paper's budget is for its own kind of model, with or without classes. Another family keeps its own budget.
-    if family.removesuffix("-classes") == preset.family.removesuffix("-classes"):
-        defaults = replace(defaults, **preset.settings)
+    defaults = replace(defaults, **preset.settings.get(family, {}))
     if optimizer == HYBRID:  # it has no population, so its epochs stand for the others' iterations
         defaults = replace(defaults, evaluations=max(defaults.evaluations // defaults.members, MIN_EPOCHS))
     if inputs is not None:
         preset = replace(preset, inputs=_expand_groups(inputs, paper == DAILY_PAPER), max_inputs=None)
-    denoise = preset.denoise if denoise is None else denoise
-    recipe = Recipe(paper, family, optimizer, denoise, preset, replace(defaults, **given), seed, outside_forecast)
+    denoise = (preset.denoise and not same_hour) if denoise is None else denoise
+    fit_settings = replace(defaults, **given)
+    recipe = Recipe(
+        paper, family, optimizer, denoise, preset, fit_settings, seed, outside_forecast, same_hour, tuple(inputs or ())
+    )
     _check_combination(recipe)
     return recipe
 
 
-def parse_method(text: str, seed: int = 0, **options: Any) -> Recipe:
-    """Parse words joined by colons, in any order: a paper, a family, an optimizer, and denoise or no-denoise."""
-    kinds = {
-        **dict.fromkeys(PAPERS, "paper"),
-        **dict.fromkeys(FAMILIES, "family"),
-        **dict.fromkeys(OPTIMIZER_NAMES, "optimizer"),
-        **dict.fromkeys(("denoise", "no-denoise"), "denoise"),
-    }
-    chosen: dict[str, Any] = {}
-    for word in text.strip().lower().split(":"):
-        kind = kinds[_require_known("methods", word, kinds)]
-        if kind in chosen:
-            raise InputError(f"--methods: {excerpt(text)} has more than one {kind}; put a comma between methods")
-        chosen[kind] = (word == "denoise") if kind == "denoise" else word
-    return make_recipe(seed=seed, **chosen, **options)
+def applies(setting: str, family: str) -> bool:
+    return family in FAMILIES_OF_SETTING.get(setting, FAMILIES)
 
 
-def _require_known(flag: str, name: str, known: Collection[str]) -> str:
+def require_known(flag: str, name: str, known: Collection[str]) -> str:
     if name not in known:
         raise InputError(f"--{flag}: {excerpt(name)} is unknown; {suggest(name, known)}")
     return name
@@ -135,7 +153,7 @@ def _expand_groups(words: Sequence[str], daily: bool) -> tuple[str, ...]:
     groups = {name: group for name, group in INPUT_GROUPS.items() if group[-1].split("|")[0] in allowed}
     names = list(TEMPERATURES) if daily else []
     for word in words:
-        _require_known("inputs", word, [*groups, *sorted(allowed)])
+        require_known("inputs", word, [*groups, *sorted(allowed)])
         names += groups.get(word, [word])
     return tuple(dict.fromkeys(names))
 
@@ -147,5 +165,8 @@ def _check_combination(recipe: Recipe) -> None:
         raise InputError(
             f"{DAILY_PAPER} estimates one value a day; it goes with --family anfis only, without --denoise"
         )
+    inputs = (name.removesuffix("_hour") for choices in recipe.preset.inputs for name in choices.split("|"))
+    if recipe.same_hour and (recipe.denoise or not set(inputs) <= set(QUANTITIES) - {"power_w"}):
+        raise InputError("same-hour needs inputs that are all plain weather: abdullah-2019 or seyedmahmoudian-2018")
     if recipe.settings.tuned != "premises" and recipe.optimizer not in OPTIMIZERS:
         raise InputError(f"{recipe.optimizer} cannot tune consequents; use one of: {', '.join(OPTIMIZERS)}")

@@ -2,42 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
 from sunahead.base.numeric import Floats, Ints
 from sunahead_trainer.fitting.examples import Examples
+from sunahead_trainer.fitting.settings import FitSettings
 from sunahead_trainer.optimizers.search import GradientObjective, Objective, Optimizer, Search, Trace
 
 RIDGE_AT_ONE_HOUR = 50.0
 # The papers use none. This much only keeps their equations solvable.
 MIN_RIDGE = 1e-3
 VALIDATION_SHARE = 0.35
+FINALISTS = 15
 # Past this lead, rules on the moment of issue only fit noise.
 MAX_MOMENTARY_LEAD_MINUTES = 240
 MOMENTARY_INPUTS = ("index_last", "spread")
-
-Tuned = Literal["premises", "consequents", "both"]
-
-
-@dataclass(frozen=True)
-class FitSettings:
-    """The size of a model and of its search. The fields' names are keys in model files.
-
-    `evaluations` is the budget of one search, and the best of `runs` searches is kept. `bell` gives an ANFIS
-    generalised bell memberships instead of Gaussian ones, and `tuned` is the part of it that is searched.
-    `as_published` means no ridge, searches scored on the examples that they fit, and the paper's own bias correction.
-    """
-
-    members: int
-    evaluations: int
-    runs: int = 1
-    rules: int = 5
-    bell: bool = False
-    tuned: Tuned = "premises"
-    classes: int = 5
-    as_published: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,7 +25,8 @@ class FitTask:
     """All that a family needs to fit the predictor of one lead. The examples are scaled, and `names` are their columns.
 
     Without an optimizer, a family uses least squares or its default hyperparameters. `max_bytes` is the predictor's
-    share of the model file, and `prior_index` the starter model's prediction for each example.
+    share of the model file, and `prior_index` the starter model's prediction for each example. An ANFIS's search
+    scores its candidates on at most `max_search_examples`.
     """
 
     examples: Examples
@@ -56,6 +37,7 @@ class FitTask:
     rng: np.random.Generator
     max_bytes: int = 100_000
     prior_index: Floats | None = None
+    max_search_examples: int = 8000
     traces: list[Trace] = field(default_factory=list)
 
     @property
@@ -74,8 +56,17 @@ class FitTask:
             usable -= set(MOMENTARY_INPUTS)
         return [premise for premise in premises if set(premise) <= usable]
 
-    def search(self, objective: Objective, dimensions: int, gradient: GradientObjective | None = None) -> Floats:
-        """Return the point of the unit cube with the lowest mean squared error found. The first guess is its centre."""
+    def search(
+        self,
+        objective: Objective,
+        dimensions: int,
+        gradient: GradientObjective | None = None,
+        final: Objective | None = None,
+    ) -> Floats:
+        """Return the point of the unit cube with the lowest mean squared error found. The first guess is its centre.
+
+        Where `objective` is only an estimate, `final` decides among the last points that led each search.
+        """
         guess = np.full(dimensions, 0.5)
         if self.optimizer is None:
             return guess
@@ -86,6 +77,9 @@ class FitTask:
             self.optimizer(run)
             self.traces.append(run.trace)
             runs.append(run)
+        if final:
+            finalists = np.array([point for run in runs for point in run.leaders[-FINALISTS:]])
+            return np.asarray(finalists[np.nanargmin(final(finalists))])
         return min(runs, key=lambda run: run.best_error).best
 
 

@@ -18,7 +18,8 @@ from sunahead.models.weather_stage import LOCAL_INPUTS, WeatherStage, takeover, 
 from sunahead_trainer.fitting.band import INDEX, fit_band, refit_band
 from sunahead_trainer.fitting.examples import Examples
 from sunahead_trainer.fitting.selection import UnfitHistoryError, fit_scaler
-from sunahead_trainer.fitting.task import FitSettings, FitTask
+from sunahead_trainer.fitting.settings import FitSettings
+from sunahead_trainer.fitting.task import FitTask
 
 INPUTS = (*weather.NAMES, "index_1", "index_12", "sun_then", "east_then", "diffuse_shift")
 NAMES = (*INPUTS, *LOCAL_INPUTS)

@@ -23,7 +23,7 @@ from sunahead_trainer.importer.convert.unit_inference import fits_capacity, typi
 from sunahead_trainer.importer.errors import NoReadingsError, NoRowsError
 from sunahead_trainer.importer.export import ImportedSheet, no_power_message, require_quantities
 from sunahead_trainer.importer.files.folders import list_files
-from sunahead_trainer.importer.options import TIME, ImportOptions
+from sunahead_trainer.importer.options import DAILY_COLUMNS, TIME, ImportOptions
 from sunahead_trainer.importer.report import ColumnSource, ImportReport, quoted_list, without_like_lines
 from sunahead_trainer.importer.times.intervals import IntervalValues
 from sunahead_trainer.runtime.progress import Progress, silent
@@ -92,6 +92,11 @@ def _load(
     progress: Progress,
     ignored: Collection[Path],
 ) -> History:
+    for quantity, _ in options.column + options.unit:
+        if quantity in DAILY_COLUMNS:
+            raise InputError(
+                f"{paths[0]}: {quantity} is only for a table with a row for each day, which tao-2021 reads"
+            )
     gatherer = SheetGatherer(site, options, needed)
     sheets = gatherer.read(list_files(paths, ignored), progress)
     name = ", ".join(map(str, paths[:3])) + (", ..." if len(paths) > 3 else "")

@@ -20,7 +20,7 @@ from sunahead_trainer.importer.tables.columns import Column, column_values
 from sunahead_trainer.importer.tables.headings import Heading
 from sunahead_trainer.importer.tables.parser import parse_table, table_form
 from sunahead_trainer.importer.tables.reader import RowReader
-from sunahead_trainer.importer.tables.table import ParsedTable, TableForm
+from sunahead_trainer.importer.tables.table import ParsedTable
 from sunahead_trainer.importer.times.date_order import settle_date_order
 from sunahead_trainer.importer.times.intervals import IntervalValues
 from sunahead_trainer.importer.times.timeline import Timeline
@@ -46,30 +46,23 @@ def parse_native(reader: RowReader, site: Site, options: ImportOptions, needed: 
     if not reader.sheet.is_optional:
         require_quantities(reader.sheet.name, needed, names, names)
     reader.is_strict = bool(needed)
-    return parse_exact_columns(reader, table_form(reader, options, site.timezone), COLUMNS, site)
-
-
-def parse_exact_columns(reader: RowReader, form: TableForm, wanted: Sequence[str], site: Site) -> ParsedTable:
-    """Parse the columns that have exactly the wanted names."""
-    names = lowercase_names(form.headings)
+    form = table_form(reader, options, site.timezone)
     for heading, name in zip(form.headings, names, strict=True):
-        is_used = name in wanted or heading in form.time_columns.headings
+        is_used = name in COLUMNS or heading in form.time_columns.headings
         if name and is_used and names.count(name) > 1:
             raise reader.error(reader.header.line_count, f'there are two "{name}" columns; remove one')
-    indexes = [names.index(name) for name in wanted if name in names]
+    indexes = [names.index(name) for name in COLUMNS if name in names]
     return parse_table(reader, replace(form, long_layout=None), indexes, site.timezone)
 
 
-def exact_values(
-    table: ParsedTable, wanted: Sequence[str], decimal: str | None, report: ImportReport
-) -> dict[str, Floats]:
+def _values_by_name(table: ParsedTable, decimal: str | None, report: ImportReport) -> dict[str, Floats]:
     """The values of the parsed columns by name. The others are reported as ignored."""
     table.skipped.tell(report)
     headings = table.form.headings
     names = lowercase_names(headings)
     for heading, name in zip(headings, names, strict=True):
-        if name and name not in wanted and heading not in table.form.time_columns.headings:
-            nearest = nearest_word(name, set(wanted) - set(names))
+        if name and name not in COLUMNS and heading not in table.form.time_columns.headings:
+            nearest = nearest_word(name, set(COLUMNS) - set(names))
             hint = f'; did you mean "{nearest}"?' if nearest else ""
             report.notes.append(f"ignored the column {excerpt(name)}{hint}")
     columns = {}
@@ -84,7 +77,7 @@ def exact_values(
 
 def read_native(table: ParsedTable, site: Site, options: ImportOptions) -> ImportedSheet:
     report = ImportReport()
-    columns = exact_values(table, COLUMNS, options.decimal, report)
+    columns = _values_by_name(table, options.decimal, report)
     date_order = settle_date_order(table, options.date_order, report)
     wall = table.timestamps.wall(date_order)
     options = replace(options, labels=options.labels or "start")

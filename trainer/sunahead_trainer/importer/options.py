@@ -12,6 +12,9 @@ from sunahead.base.quantities import COLUMNS
 from sunahead_trainer.importer.units import measures, parse_unit, units_of
 
 TIME = "time"
+RADIATION = "radiation_mj_m2"
+# The quantities of a table with a row for each day.
+DAILY_COLUMNS = ("temp_max_c", "temp_min_c", "temp_mean_c", RADIATION)
 
 
 @dataclass(frozen=True)
@@ -97,11 +100,11 @@ def _quantity_and_value(text: str, known: tuple[str, ...], example: str) -> tupl
 
 
 def _column(text: str) -> tuple[str, str]:
-    return _quantity_and_value(text, (TIME, *COLUMNS), "power_w=Solar")
+    return _quantity_and_value(text, (TIME, *COLUMNS, *DAILY_COLUMNS), "power_w=Solar")
 
 
 def _unit(text: str) -> tuple[str, str]:
-    quantity, name = _quantity_and_value(text, COLUMNS, "power_w=kW")
+    quantity, name = _quantity_and_value(text, (*COLUMNS, *DAILY_COLUMNS), "power_w=kW")
     unit = parse_unit(name)
     if unit is None or not measures(unit, quantity):
         known = ", ".join(allowed.name for allowed in units_of(quantity)) or "none, for it is a share from 0 to 1"

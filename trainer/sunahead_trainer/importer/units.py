@@ -25,14 +25,13 @@ _SPELLINGS = {
     UNITS["MJ"]: "mj mws megajoule megajoules",
     UNITS["W/m2"]: "w/m2 wm2 wm-2 w/qm w/sqm watt/m2 watts/m2 watts/meter2 w/m",
     UNITS["kW/m2"]: "kw/m2 kwm2 kwm-2",
-    UNITS["Ly/day"]: "ly/day ly/d langleys/day",
     UNITS["Wh/m2"]: "wh/m2 whm2",
-    UNITS["kWh/m2"]: "kwh/m2 kwhm2",
-    UNITS["J/cm2"]: "j/cm2",
-    UNITS["Ly"]: "ly lys langley langleys",
+    UNITS["kWh/m2"]: "kwh/m2 kwhm2 kwhm-2 kwhr/m2",
+    UNITS["J/cm2"]: "j/cm2 jcm-2",
+    UNITS["Ly"]: "ly lys langley langleys cal/cm2",
     UNITS["J/m2"]: "j/m2 ws/m2",
-    UNITS["kJ/m2"]: "kj/m2",
-    UNITS["MJ/m2"]: "mj/m2 mjm2",
+    UNITS["kJ/m2"]: "kj/m2 kjm2 kjm-2",
+    UNITS["MJ/m2"]: "mj/m2 mjm2 mjm-2",
     UNITS["C"]: "c °c oc degc degreesc degreescelsius gradc celsius °celsius",
     UNITS["F"]: "f °f of degf degreesf fahrenheit",
     UNITS["K"]: "k kelvin",
@@ -65,6 +64,7 @@ _DIMENSIONS_BY_QUANTITY_PREFIX = {
     "ghi": (Dimension.IRRADIANCE, Dimension.IRRADIATION),
     "poa": (Dimension.IRRADIANCE, Dimension.IRRADIATION),
     "direct": (Dimension.IRRADIANCE, Dimension.IRRADIATION),
+    "radiation": (Dimension.IRRADIATION, Dimension.IRRADIANCE, Dimension.ENERGY),
     "cloud": (Dimension.SHARE,),
     "temp": (Dimension.TEMPERATURE,),
     "humidity": (Dimension.SHARE,),
@@ -87,7 +87,7 @@ _WEAK_SPELLINGS = {"a", "s", "t", "h", "j", "k", "m", "min", "oc", "pa", "ma", "
 _ONLY_IN_BRACKETS = {"in", "of"}
 _PHASE_LETTERS = {"a", "c", "s", "t"}
 _NAMES_PHASE = re.compile(r"(?<![a-z])(phase|phs|l)(?![a-z])|(active|real|wirk)[ _]?(power|energ|leistung)")
-MAX_SPELLING_LENGTH = max(map(len, _BY_SPELLING))
+MAX_SPELLING_LENGTH = max(map(len, _BY_SPELLING)) + len("/day")
 
 
 def units_of(quantity: str) -> list[Unit]:
@@ -104,7 +104,7 @@ def measures(unit: Unit, quantity: str) -> bool:
 
 @lru_cache(4096)
 def parse_unit(text: str) -> Unit | None:
-    """The unit of that spelling. It may count in tenths or less, as "0.1 kWh" does."""
+    """The unit of that spelling. It may count in tenths or less, as "0.1 kWh" does, or be light per day."""
     text = _normalized(text).strip(" ()[]")
     if match := re.fullmatch(r"(0[.,]0{0,3}1) ?[x*]? ?(\D.*)", text):
         scale = float(match[1].replace(",", "."))
@@ -113,6 +113,9 @@ def parse_unit(text: str) -> Unit | None:
             return None
         return replace(unit, name=f"{scale:g} {unit.name}", factor=scale * unit.factor)
     spelling = re.sub(r"[\s^*·⋅.()\[\]]|-(?!\d)", "", text)
+    if (match := re.fullmatch(r"(?i)(.+?)(/d|/day|perday|d-1|day-1)", spelling)) and (each_day := parse_unit(match[1])):
+        is_light = each_day.dimension == Dimension.IRRADIATION
+        return Unit(f"{each_day.name}/day", Dimension.IRRADIANCE, each_day.factor / 24) if is_light else None
     return _BY_SPELLING.get(spelling) or _BY_SPELLING.get(spelling.lower())
 
 

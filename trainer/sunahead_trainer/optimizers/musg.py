@@ -8,7 +8,7 @@ from sunahead_trainer.optimizers.ssa import salp_step
 
 
 def musg(search: Search) -> None:
-    """Give each member a grasshopper's step, or else a salp's step and then a mutant, keeping what is no worse.
+    """Give each member a grasshopper's step, or else the better of a salp's step and a mutant. Every move is taken.
 
     The chance of being a salp is a member's share of the total error, so on average there is one.
     """
@@ -20,8 +20,8 @@ def musg(search: Search) -> None:
         f = 2 * search.rng.random((len(x), 1))
         mutants = clip(x[a] + f * (x[b] - x[c]))
 
-        trials = np.where(is_salp[:, None], salp_step(search, x, spent), grasshopper_step(search, x, spent))
-        search.keep_better(x, errors, trials)
+        x = np.where(is_salp[:, None], salp_step(search, x, spent), grasshopper_step(search, x, spent))
+        errors = search.evaluate(x)
         salps = x[is_salp]
         salp_errors = errors[is_salp]
         search.keep_better(salps, salp_errors, mutants[is_salp])

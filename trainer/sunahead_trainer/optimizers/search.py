@@ -32,6 +32,7 @@ class Search:
         self.dimensions = dimensions
         self.best = np.full(dimensions, 0.5) if guess is None else guess
         self.best_error = np.inf
+        self.leaders: list[Floats] = []  # each point that has been the best, in turn
         self.trace: Trace = []
         self._evaluations = 0
         self._budget = budget
@@ -94,6 +95,7 @@ class Search:
         if error < self.best_error:
             self.best = point.copy()
             self.best_error = float(error)
+            self.leaders.append(self.best)
         self.trace.append((self._evaluations, self.best_error))
 
 

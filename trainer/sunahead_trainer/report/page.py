@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 import matplotlib
 
-from sunahead_trainer.evaluation.comparison import Comparison, horizon_name
+from sunahead_trainer.evaluation.comparison import SKIES, Comparison, horizon_name
 from sunahead_trainer.evaluation.metrics import METRICS, RELATIVE_FLOOR
+from sunahead_trainer.evaluation.ranking import verdict
 from sunahead_trainer.evaluation.references import CLIPER, PERSISTENCE
 from sunahead_trainer.report import plots, tables
 from sunahead_trainer.report.markup import Html, collapsed, definitions, document, section, tag
@@ -34,7 +35,7 @@ def _headline(comparison: Comparison) -> str:
     result = f"{measure} is {against(PERSISTENCE)} and {against(CLIPER)}."
     if len(comparison.methods) == 1:
         return result
-    return f"{best.label} did best on the validation days. On the test days its {result}"
+    return f"{verdict(comparison.methods)} On the test days, {best.shown_label}'s {result}"
 
 
 def _sections(comparison: Comparison) -> Iterable[Html]:
@@ -42,6 +43,9 @@ def _sections(comparison: Comparison) -> Iterable[Html]:
     best = comparison.methods[0]
     ahead = f"{horizon_name(observations.main_horizon)} ahead. " if observations.main_horizon else ""
 
+    if comparison.paper_metrics:
+        note = "The paper's own metrics, on the test days. They are defined under Every metric."
+        yield section("The paper's table", note, None, *_paper_tables(comparison))
     if len(observations.horizons) > 1:
         table = _table(comparison, tables.by_horizon(comparison))
         yield section("Error by horizon", "Lower is better.", plots.error_by_horizon(comparison), table)
@@ -78,6 +82,17 @@ def _sections(comparison: Comparison) -> Iterable[Html]:
         "mix of that and the mean index, chosen in hindsight. Tables are means over seeds."
     )
     yield section("What was done", note, None, definitions(comparison.facts))
+
+
+def _paper_tables(comparison: Comparison) -> Iterable[Html]:
+    observations = comparison.observations
+    for horizon in observations.horizons:
+        if horizon:
+            yield tag("h3", f"{horizon_name(horizon)} ahead")
+        yield _table(comparison, tables.of_paper(comparison, horizon))
+    main = observations.main_horizon
+    for sky_class in sorted(set(observations.sky_class[observations.horizon == main].tolist()), reverse=True):
+        yield collapsed(f"On {SKIES[sky_class]} days", _table(comparison, tables.of_paper(comparison, main, sky_class)))
 
 
 def _metric_tables(comparison: Comparison, horizon: int) -> Html:

@@ -42,7 +42,7 @@ def error_by_horizon(comparison: Comparison) -> Figure:
 
 def seed_spread(comparison: Comparison) -> Figure:
     methods = _styled_entries(comparison)[: len(comparison.methods)]
-    figure, axes = _figure_with_rows([entry.label for entry in comparison.methods])
+    figure, axes = _figure_with_rows([entry.shown_label for entry in comparison.methods])
     for row, (entry, style) in enumerate(methods):
         skills = np.array([comparison.observations.mean_skill(forecast) for forecast in entry.forecasts])
         axes.plot(skills - skills.mean(), np.full(len(skills), row), alpha=0.8, **style)
@@ -93,7 +93,7 @@ def against_actual(comparison: Comparison) -> Figure:
         if band is not None:
             axes.fill_between(x, *band[:, rows], color=COLOURS[0], alpha=0.15, linewidth=0, label="P10 to P90")
         for entry, style in methods[:MAX_PLOTTED_METHODS]:
-            axes.plot(x, entry.forecasts[0][rows], color=style["color"], label=entry.label, linewidth=1.2)
+            axes.plot(x, entry.forecasts[0][rows], color=style["color"], label=entry.shown_label, linewidth=1.2)
         axes.plot(x, observations.observed[rows], color=INK, linewidth=1.7, label="measured")
         _show_unit(axes.yaxis, observations)
     figure.axes[0].set_ylim(bottom=0)
@@ -130,7 +130,11 @@ def scatter(comparison: Comparison) -> Figure:
         forecast = entry.forecasts[0][rows]
         axes.scatter(observed, forecast, s=5, c=style["color"], alpha=opacity, linewidths=0, rasterized=True)
         axes.axline((0, 0), slope=1, color=INK, linewidth=0.7)
-        title = entry.label.replace(":", "\n", 1) if len(entry.label) > MAX_TITLE_CHARACTERS else entry.label
+        title = (
+            entry.shown_label.replace(":", "\n", 1)
+            if len(entry.shown_label) > MAX_TITLE_CHARACTERS
+            else entry.shown_label
+        )
         axes.set_title(title, fontsize=9)
         axes.set_xlabel("Measured" if number >= count - across else "")
         axes.set_ylabel("Forecast" if number % across == 0 else "")
@@ -142,7 +146,7 @@ def scatter(comparison: Comparison) -> Figure:
 
 def error_boxes(comparison: Comparison) -> Figure:
     observations = comparison.observations
-    figure, axes = _figure_with_rows([entry.label for entry in comparison.entries])
+    figure, axes = _figure_with_rows([entry.shown_label for entry in comparison.entries])
     for row, (entry, style) in enumerate(_styled_entries(comparison)):
         axes.boxplot(
             observations.errors(entry.forecasts[0], observations.horizon == observations.main_horizon).error,
@@ -227,7 +231,7 @@ def _styled_entries(comparison: Comparison) -> list[StyledEntry]:
     for number, entry in enumerate(comparison.entries):
         cycle, position = divmod(number, len(COLOURS))
         marker = MARKERS[(position + cycle) % len(MARKERS)]  # a colour that comes again has another marker
-        style = {"color": COLOURS[position], "linestyle": "-", "marker": marker, "label": entry.label}
+        style = {"color": COLOURS[position], "linestyle": "-", "marker": marker, "label": entry.shown_label}
         if number >= len(comparison.methods):
             style |= {"color": GREY, "linestyle": "--"}
         styled.append((entry, style))

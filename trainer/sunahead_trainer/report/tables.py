@@ -1,7 +1,7 @@
 """The tables of scores that the terminal and the page both show."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -22,22 +22,42 @@ Measure = Callable[[Floats], float]
 
 @dataclass(frozen=True)
 class ReportColumn:
-    """A column of numbers, with the template that formats them. The one nearest to `ideal` is the best."""
+    """A column of numbers, with the template that formats them. The one nearest to `ideal` is the best.
+
+    `seed_values` has each row's value for each seed, if it is a mean over seeds. The rows of `unranked` cannot be best.
+    """
 
     header: str
     values: Sequence[float]
     template: str
     ideal: float | None = None
+    seed_values: Sequence[Sequence[float]] = ()
+    unranked: Collection[int] = ()
+    shows_ranges: bool = False
 
     def text(self, row: int) -> str:
-        return "-" if np.isnan(self.values[row]) else self.template.format(self.values[row])
+        if np.isnan(self.values[row]):
+            return "-"
+        text = self.template.format(self.values[row])
+        if self.shows_ranges and len(seeds := self.seed_values[row]) > 1:
+            return f"{text}\n({self.template.format(min(seeds))} to {self.template.format(max(seeds))})"
+        return text
 
     def is_best(self, row: int) -> bool:
-        """Say whether the row reads the same as the best one."""
-        if self.ideal is None or np.isnan(self.values).all():
+        """Say whether the row is the best with every seed. If two rows read the same or overlap, neither is."""
+        ranked = [other for other, value in enumerate(self.values) if not (np.isnan(value) or other in self.unranked)]
+        if self.ideal is None or row not in ranked:
             return False
-        best_row = int(np.nanargmin(np.abs(np.array(self.values) - self.ideal)))
-        return self.text(row) == self.text(best_row)
+        distances = np.abs(np.array(self._seeds(row)) - self.ideal)
+        rivals = [other for other in ranked if other != row]
+        return all(
+            distances.max() < np.abs(np.array(self._seeds(other)) - self.ideal).min()
+            and self.text(other) != self.text(row)
+            for other in rivals
+        )
+
+    def _seeds(self, row: int) -> Sequence[float]:
+        return self.seed_values[row] if self.seed_values else [self.values[row]]
 
 
 @dataclass(frozen=True)
@@ -70,12 +90,17 @@ def summary(comparison: Comparison) -> ReportTable:
     """Tabulate each method's skill and cost, leaving out the columns that are empty."""
     observations = comparison.observations
     entries = comparison.entries
-    validation_skills = [_mean(entry.validation_skills) for entry in entries]
     seed_skills = [[observations.mean_skill(forecast) for forecast in entry.forecasts] for entry in entries]
     seed_ranges = [np.ptp(skills) if len(skills) > 1 else np.nan for skills in seed_skills]
     evaluations = [_mean([stats.evaluations for stats in entry.searches]) for entry in entries]
     columns = [
-        ReportColumn("Validation\nskill", validation_skills, SIGNED_PERCENT, PERFECT_SKILL),
+        _seeds_column(
+            comparison,
+            "Validation\nskill",
+            [entry.validation_skills for entry in entries],
+            SIGNED_PERCENT,
+            PERFECT_SKILL,
+        ),
         _skill_column(comparison, "Skill over\npersistence", observations.mean_skill),
         ReportColumn("Range\nof seeds", seed_ranges, "{:.1f}"),
         _skill_column(comparison, "Over\nCLIPER", lambda forecast: observations.mean_skill(forecast, CLIPER)),
@@ -114,6 +139,18 @@ def of_metrics(comparison: Comparison, metrics: Sequence[Metric], horizon: int) 
     return _method_table(comparison, [_metric_column(comparison, metric, horizon) for metric in metrics])
 
 
+def of_paper(comparison: Comparison, horizon: int, sky_class: int | None = None) -> ReportTable:
+    """Tabulate the paper's metrics with their ranges over the seeds, on all test days or on those of one class."""
+    by_name = {metric.name: metric for metric in METRICS}
+    columns = [
+        _metric_column(comparison, by_name[name], horizon, sky_class, more_digits=True)
+        for name in comparison.paper_metrics
+    ]
+    has_seeds = any(len(entry.forecasts) > 1 for entry in comparison.methods)
+    caption = "Means over the seeds, with their ranges." if has_seeds else ""
+    return _method_table(comparison, [replace(column, shows_ranges=True) for column in columns], caption)
+
+
 def mean_over_seeds(entry: MethodResult, measure: Measure) -> float:
     return _mean([measure(forecast) for forecast in entry.forecasts])
 
@@ -126,14 +163,17 @@ def _skill_pct(observations: Observations, rows: Mask, forecast: Floats) -> floa
     return observations.errors(forecast, rows).skill_over(observations.references[PERSISTENCE][rows])
 
 
-def _metric_column(comparison: Comparison, metric: Metric, horizon: int) -> ReportColumn:
+def _metric_column(
+    comparison: Comparison, metric: Metric, horizon: int, sky_class: int | None = None, more_digits: bool = False
+) -> ReportColumn:
     observations = comparison.observations
+    rows = (observations.horizon == horizon) & (True if sky_class is None else observations.sky_class == sky_class)
     unit = observations.unit if metric.unit is None else metric.unit
-    value_template = "{:,.0f}" if observations.rating >= 1000 else "{:.2f}"
-    template = {"%": "{:.1f}", "": "{:.3f}"}.get(unit, value_template)
+    digits = {"%": 1, "": 3}.get(unit, 0 if observations.rating >= 1000 else 2)
+    template = f"{{:,.{digits + more_digits}f}}"
 
     def measure(forecast: Floats) -> float:
-        return metric.of(observations.errors(forecast, observations.horizon == horizon))
+        return metric.of(observations.errors(forecast, rows))
 
     return _column(comparison, f"{metric.name}\n{unit}", measure, template, metric.best)
 
@@ -143,11 +183,19 @@ def _skill_column(comparison: Comparison, header: str, measure: Measure) -> Repo
 
 
 def _column(comparison: Comparison, header: str, measure: Measure, template: str, ideal: float) -> ReportColumn:
-    return ReportColumn(header, [mean_over_seeds(entry, measure) for entry in comparison.entries], template, ideal)
+    seed_values = [[measure(forecast) for forecast in entry.forecasts] for entry in comparison.entries]
+    return _seeds_column(comparison, header, seed_values, template, ideal)
+
+
+def _seeds_column(
+    comparison: Comparison, header: str, seed_values: Sequence[Sequence[float]], template: str, ideal: float
+) -> ReportColumn:
+    unranked = [row for row, entry in enumerate(comparison.entries) if not entry.is_forecast]
+    return ReportColumn(header, [_mean(values) for values in seed_values], template, ideal, seed_values, unranked)
 
 
 def _method_table(comparison: Comparison, columns: Sequence[ReportColumn], caption: str = "") -> ReportTable:
-    return ReportTable("Method", [entry.label for entry in comparison.entries], columns, caption)
+    return ReportTable("Method", [entry.shown_label for entry in comparison.entries], columns, caption)
 
 
 def _mean(values: Sequence[float]) -> float:

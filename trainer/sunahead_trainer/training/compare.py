@@ -23,14 +23,15 @@ from sunahead_trainer.evaluation.comparison import (
     observations_of,
 )
 from sunahead_trainer.evaluation.references import persistence_model
-from sunahead_trainer.fitting.clear_sky import fit_clear_sky
-from sunahead_trainer.fitting.fit import fit
+from sunahead_trainer.fitting.clear_sky import ClearSkyFit
+from sunahead_trainer.fitting.fit import HistoryFitter
 from sunahead_trainer.fitting.recipe import Recipe
 from sunahead_trainer.fitting.selection import UnfitHistoryError
-from sunahead_trainer.history.days import DailyTable
+from sunahead_trainer.history.daily_table import DailyTable
 from sunahead_trainer.runtime.progress import Progress, silent
 from sunahead_trainer.runtime.workers import WorkerDiedError, WorkerPool
 from sunahead_trainer.training import daily
+from sunahead_trainer.training.same_hour import SameHourModel
 
 
 @dataclass(frozen=True)
@@ -53,11 +54,12 @@ def power_split(site: Site, history: Series, periods: Periods, step_seconds: int
     replay = partial(_replay, site, history, periods.validation_from, step_seconds, horizons)
     fit_data = history.between(0, periods.validation_from)
     # The references need a clear-sky model, and get the one that every method learns.
-    persistence = replace(persistence_model(site, step_seconds), clear_sky=fit_clear_sky(site, fit_data))
+    clear_sky = ClearSkyFit(site, fit_data)
+    persistence = replace(persistence_model(site, step_seconds), clear_sky=clear_sky.base_model())
     reference = replay(persistence)
     validation = observations_of(site, history, reference, until=periods.test_from)
     test = observations_of(site, history, reference, since=periods.test_from)
-    return Split(test, partial(_run_power, site, fit_data, step_seconds, replay, validation, test))
+    return Split(test, _PowerRun(site, history, fit_data, clear_sky, step_seconds, replay, validation, test))
 
 
 def daily_split(site: Site, days: DailyTable, periods: Periods) -> Split:
@@ -88,7 +90,7 @@ def run_comparison(
         raise problems[0]
     methods = [merge_runs(runs) for runs in runs_by_label.values()]
     # By the mean, since a method may have lost a seed.
-    methods.sort(key=lambda method: -fmean(method.validation_skills))
+    methods.sort(key=lambda method: (not method.is_forecast, -fmean(method.validation_skills)))
     return methods, list(dict.fromkeys(map(str, problems)))
 
 
@@ -98,22 +100,40 @@ def _replay(
     return backtest(site, model, history, since, step_seconds, horizons, silent)
 
 
-def _run_power(
-    site: Site,
-    fit_data: Series,
-    step_seconds: int,
-    replay: Callable[[Model], Backtest],
-    validation: Observations,
-    test: Observations,
-    recipe: Recipe,
-) -> MethodResult:
-    began = time.process_time()
-    fitted = fit(site, fit_data, step_seconds, recipe, silent)
-    seconds = time.process_time() - began
-    forecasts = replay(fitted.model)
-    skill = validation.mean_skill(forecasts.power_w[validation.rows])
-    result = method_result(recipe.label, forecasts, test)
-    return replace(result, validation_skills=[skill], searches=[fitted.search_stats], seconds=[seconds])
+@dataclass(frozen=True)
+class _PowerRun:
+    """Fits a recipe to `fit_data`, and forecasts the rest of the history. All recipes share the clear sky."""
+
+    site: Site
+    history: Series
+    fit_data: Series
+    clear_sky: ClearSkyFit
+    step_seconds: int
+    replay: Callable[[Model], Backtest]
+    validation: Observations
+    test: Observations
+
+    def __call__(self, recipe: Recipe) -> MethodResult:
+        return self._same_hour(recipe) if recipe.same_hour else self._forecast(recipe)
+
+    def _forecast(self, recipe: Recipe) -> MethodResult:
+        began = time.process_time()
+        fitted = HistoryFitter(self.site, self.fit_data, self.step_seconds, recipe, silent, self.clear_sky).fit()
+        seconds = time.process_time() - began
+        forecasts = self.replay(fitted.model)
+        skill = self.validation.mean_skill(forecasts.power_w[self.validation.rows])
+        result = method_result(recipe.label, forecasts, self.test)
+        return replace(result, validation_skills=[skill], searches=[fitted.search_stats], seconds=[seconds])
+
+    def _same_hour(self, recipe: Recipe) -> MethodResult:
+        began = time.process_time()
+        model = SameHourModel(self.site, self.fit_data, recipe)
+        seconds = time.process_time() - began
+        validation_w, test_w = (
+            model.power_w(self.history, part.time + self.step_seconds // 2) for part in (self.validation, self.test)
+        )
+        skill = self.validation.mean_skill(validation_w)
+        return MethodResult(recipe.label, [test_w], None, [skill], [model.search_stats], [seconds], is_forecast=False)
 
 
 def _run_daily(

@@ -21,7 +21,7 @@ from sunahead_trainer.fitting.fit import SearchStats
 from sunahead_trainer.fitting.recipe import Recipe
 from sunahead_trainer.fitting.selection import fit_scaler
 from sunahead_trainer.fitting.task import FitTask
-from sunahead_trainer.history.days import DailyTable
+from sunahead_trainer.history.daily_table import DailyTable
 
 MIN_DAYS = 60
 FITTED_SHARE = 0.7

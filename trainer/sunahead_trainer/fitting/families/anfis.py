@@ -24,7 +24,6 @@ PREMISES = (
 )
 # Besides its premise inputs, a rule has its own coefficients for these. The rest are shared by all rules.
 CONSEQUENT_INPUTS = ("index_last", "index_1", "flicker", "index_day", "usual_then", "east_then")
-SEARCH_EXAMPLES = 8000
 
 
 def fit(
@@ -73,20 +72,26 @@ def _round_premises(rules: RuleBase) -> RuleBase:
 
 
 def _search_premises(task: FitTask, space: PremiseSpace) -> Floats:
-    """Return the best point of the space. Each candidate's consequents are solved by least squares."""
+    """Return the best point of the space. Each candidate's consequents are solved by least squares.
+
+    A paper scores them on the examples that they fit. If those are many, the candidates race on a sample, and only the
+    leaders are scored on all.
+    """
+    sample = task.examples.sample(task.max_search_examples, task.rng)
     in_sample = task.settings.as_published
-    if in_sample:
-        training = validation = task.examples
-    else:
-        training, validation = split_by_time(task.examples.sample(SEARCH_EXAMPLES, task.rng))
+    training, validation = (sample, sample) if in_sample else split_by_time(sample)
     solver = PopulationSolver(training, space.inputs)
     validator = solver if in_sample else PopulationSolver(validation, space.inputs)
 
-    def errors(points: Floats) -> Floats:
+    def errors(points: Floats, solver: PopulationSolver = solver, validator: PopulationSolver = validator) -> Floats:
         premises = space.premises(points)
         strengths = solver.strengths(premises)
         consequents = solver.solve(strengths, task.ridge)
         return validator.errors(strengths if in_sample else validator.strengths(premises), consequents)
+
+    def errors_on_all(points: Floats) -> Floats:
+        whole = PopulationSolver(task.examples, space.inputs)
+        return errors(points, whole, whole)
 
     def error_and_gradient(point: Floats) -> tuple[float, Floats]:
         """Hybrid learning descends on the training error, and keeps the epoch with the lowest validation error."""
@@ -96,7 +101,8 @@ def _search_premises(task: FitTask, space: PremiseSpace) -> Floats:
         error = training_error if in_sample else validation.error_of(rules)
         return error, gradient
 
-    return task.search(errors, space.dimensions, error_and_gradient)
+    is_race = in_sample and len(sample) < len(task.examples)
+    return task.search(errors, space.dimensions, error_and_gradient, errors_on_all if is_race else None)
 
 
 def _search_both(task: FitTask, space: PremiseSpace) -> RuleBase:

@@ -10,6 +10,7 @@ from sunahead_trainer.optimizers.catalogue import OPTIMIZERS
 LEAST_SQUARES = "least-squares"
 HYBRID = "hybrid"
 BACKPROP = "backprop"
+UNTUNED = "untuned"
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,8 @@ class Family:
 FAMILIES = {
     "anfis": Family("anfis", "pso", 12, 192, (HYBRID, LEAST_SQUARES)),
     "polynomial": Family("polynomial", "depso", 40, 40_000, (LEAST_SQUARES,)),
-    "svr": Family("svr", "firefly", 10, 80),
-    "svr-classes": Family("svr_classes", "firefly", 8, 40),
+    "svr": Family("svr", "firefly", 10, 80, (UNTUNED,)),
+    "svr-classes": Family("svr_classes", "firefly", 8, 40, (UNTUNED,)),
     "mlp": Family("mlp", BACKPROP, 6, 24, (BACKPROP,)),
     "rbfnn": Family("rbfnn", LEAST_SQUARES, 8, 64, (LEAST_SQUARES,)),
 }

@@ -1,6 +1,7 @@
 """Fit support vector regression with scikit-learn, tuned by an optimizer (Sumega et al. 2020)."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from sklearn import config_context
@@ -19,12 +20,28 @@ MIN_BIAS_ROWS = 300
 C_RANGE = (0.03, 10.0)
 EPSILON_RANGE = (0.01, 0.3)
 GAMMA_RANGE = (0.03, 3.0)  # over the number of inputs
+TOLERANCE_RANGE = (1e-4, 1e-2)
+
+
+class Hyperparameters(NamedTuple):
+    """An SVR's settings. The defaults are those of an untuned one. `gamma` is divided by the number of inputs."""
+
+    c: float = 1.0
+    epsilon: float = 0.1
+    gamma: float = 1.0
+    tolerance: float = 1e-3
+
+    @classmethod
+    def at(cls, point: Floats) -> "Hyperparameters":
+        """Decode a point of the unit cube, which has the stopping tolerance only if it has four coordinates."""
+        ranges = (C_RANGE, EPSILON_RANGE, GAMMA_RANGE, TOLERANCE_RANGE)
+        return cls(*log_scale(point, *ranges[: len(point)]).tolist())
 
 
 def fit(task: FitTask) -> Kernel:
     sample, unseen = task.examples.random_split(max_rows(task), task.rng)
-    point = tune(task, *split_by_time(task.examples))
-    kernel = export(fit_estimator(point, sample))
+    hyperparameters = tune(task, *split_by_time(task.examples))
+    kernel = export(fit_estimator(hyperparameters, sample))
     return scale_output(kernel, bias_factor(task, kernel.predict(unseen.inputs), unseen))
 
 
@@ -33,8 +50,10 @@ def max_rows(task: FitTask) -> int:
     return min(MAX_ROWS, task.max_bytes // (5 * len(task.names) + 14))
 
 
-def tune(task: FitTask, training: Examples, validation: Examples) -> Floats:
-    """Return the best C, epsilon and gamma, as a point of the unit cube."""
+def tune(task: FitTask, training: Examples, validation: Examples) -> Hyperparameters:
+    """Search C, epsilon and gamma, and as published the stopping tolerance too."""
+    if task.optimizer is None:
+        return Hyperparameters()
     training = training.sample(TUNING_ROWS, task.rng)
     validation = validation.sample(VALIDATION_ROWS, task.rng)
     cached_errors: dict[bytes, float] = {}
@@ -44,15 +63,16 @@ def tune(task: FitTask, training: Examples, validation: Examples) -> Floats:
         points = np.round(points * 100) / 100
         for point in points:
             if point.tobytes() not in cached_errors:
-                cached_errors[point.tobytes()] = validation.error_of(_unrounded_kernel(fit_estimator(point, training)))
+                estimator = fit_estimator(Hyperparameters.at(point), training)
+                cached_errors[point.tobytes()] = validation.error_of(_unrounded_kernel(estimator))
         return np.array([cached_errors[point.tobytes()] for point in points])
 
-    return task.search(errors, dimensions=3)
+    return Hyperparameters.at(task.search(errors, dimensions=4 if task.settings.as_published else 3))
 
 
-def fit_estimator(point: Floats, examples: Examples) -> SVR:
-    c, epsilon, gamma = log_scale(point, C_RANGE, EPSILON_RANGE, GAMMA_RANGE)
-    estimator = SVR(C=c, epsilon=epsilon, gamma=float(f"{gamma / examples.inputs.shape[1]:.4g}"))
+def fit_estimator(hyperparameters: Hyperparameters, examples: Examples) -> SVR:
+    c, epsilon, gamma, tolerance = hyperparameters
+    estimator = SVR(C=c, epsilon=epsilon, gamma=float(f"{gamma / examples.inputs.shape[1]:.4g}"), tol=tolerance)
     with config_context(assume_finite=True, skip_parameter_validation=True):
         return estimator.fit(on_grid(examples.inputs), examples.targets, sample_weight=examples.weights)
 
@@ -73,7 +93,7 @@ def bias_factor(task: FitTask, predicted: Floats, unseen: Examples) -> float:
 
     It is the ratio of the means. As published it is 1 - MBE / the targets' range, which removes only part of a bias.
     """
-    if len(unseen) < MIN_BIAS_ROWS:
+    if not task.settings.bias_correction or len(unseen) < MIN_BIAS_ROWS:
         return 1.0
     predicted_mean = float(np.average(predicted, weights=unseen.weights))
     target_mean = float(np.average(unseen.targets, weights=unseen.weights))

@@ -1,10 +1,12 @@
 """Fit one SVR for each weather class, merging the classes that do no better than one SVR (Sumega et al. 2020)."""
 
+from dataclasses import replace
+
 import numpy as np
 from sklearn.cluster import AgglomerativeClustering
 from sklearn.neural_network import MLPClassifier
 
-from sunahead.base.numeric import Floats, Ints
+from sunahead.base.numeric import Floats, Ints, round_significant
 from sunahead.models.network import Network
 from sunahead.models.weather_classes import WeatherClasses
 from sunahead_trainer.fitting.families import mlp, svr
@@ -14,35 +16,39 @@ STANDARD_WEATHER_INPUTS = ("index_1", "index_4", "spread", "flicker")
 CLUSTERED_ROWS = 1500
 MIN_CLASS_ROWS = 20
 CLASSIFIER_UNITS = 8
+# Log odds that are this many times as large leave all the probability with the likeliest class.
+HARDENING = 1e4
 
 
 def fit(task: FitTask) -> WeatherClasses:
     weather = _weather_columns(task)
-    classifier, class_points = _find_classes(task, weather)
+    classifier, class_settings = _find_classes(task, weather)
     sample, unseen = task.examples.random_split(svr.max_rows(task), task.rng)
     labels = classifier.outputs(sample.inputs[:, weather]).argmax(axis=1)
     experts = []
-    for label, point in enumerate(class_points):
+    for label, settings in enumerate(class_settings):
         examples = sample[labels == label]
         if len(examples) < MIN_CLASS_ROWS:  # a class that is rare in the sample still needs an expert
             examples = sample.sample(MIN_CLASS_ROWS, task.rng)
-        experts.append(svr.export(svr.fit_estimator(point, examples)))
+        experts.append(svr.export(svr.fit_estimator(settings, examples)))
+    if not task.settings.soft_classes:
+        classifier = replace(classifier, output=round_significant(HARDENING * classifier.output, 6))
     uncorrected = WeatherClasses(weather, classifier, tuple(experts))
     factor = svr.bias_factor(task, uncorrected.predict(unseen.inputs), unseen)
     return WeatherClasses(weather, classifier, tuple(svr.scale_output(expert, factor) for expert in experts))
 
 
-def _find_classes(task: FitTask, weather: Ints) -> tuple[Network, list[Floats]]:
-    """Cluster the weather and merge the weak classes. Return the classifier, and `svr.tune`'s point for each class."""
+def _find_classes(task: FitTask, weather: Ints) -> tuple[Network, list[svr.Hyperparameters]]:
+    """Cluster the weather and merge the weak classes. Return the classifier, and each class's SVR settings."""
     training, validation = split_by_time(task.examples)
     training = training.sample(min(svr.max_rows(task), CLUSTERED_ROWS), task.rng)
     validation = validation.sample(2 * svr.max_rows(task), task.rng)
-    overall_point = svr.tune(task, training, validation)
-    overall_svr = svr.export(svr.fit_estimator(overall_point, training))
+    overall_settings = svr.tune(task, training, validation)
+    overall_svr = svr.export(svr.fit_estimator(overall_settings, training))
 
     count = max(1, min(task.settings.classes, len(training) // MIN_CLASS_ROWS))
     labels: Ints = AgglomerativeClustering(count).fit_predict(training.inputs[:, weather])
-    points: dict[int, Floats] = {}
+    tuned: dict[int, svr.Hyperparameters] = {}
     while True:
         classes = np.unique(labels)
         classifier = _fit_classifier(training.inputs[:, weather], labels, task.rng)
@@ -54,13 +60,13 @@ def _find_classes(task: FitTask, weather: Ints) -> tuple[Network, list[Floats]]:
             if min(len(class_training), len(class_validation)) < MIN_CLASS_ROWS:
                 weak.append(label)
                 continue
-            if label not in points:
-                points[label] = svr.tune(task, class_training, class_validation)
-            class_svr = svr.export(svr.fit_estimator(points[label], class_training))
+            if label not in tuned:
+                tuned[label] = svr.tune(task, class_training, class_validation)
+            class_svr = svr.export(svr.fit_estimator(tuned[label], class_training))
             if class_validation.error_of(class_svr) > class_validation.error_of(overall_svr):
                 weak.append(label)
         if len(weak) < 2:
-            return classifier, [points.get(label, overall_point) for label in classes]
+            return classifier, [tuned.get(label, overall_settings) for label in classes]
         labels = np.where(np.isin(labels, weak), labels.max() + 1, labels)
 
 
@@ -86,5 +92,6 @@ def export_classifier(classifier: MLPClassifier) -> Network:
 def _weather_columns(task: FitTask) -> Ints:
     """Return the inputs that describe the present weather, or all inputs if none does."""
     hourly = [name for name in task.names if name.removesuffix("_denoised").endswith("_hour")]
+    hourly = [name for name in hourly if not name.startswith("power_w")]
     columns = task.columns_of([*STANDARD_WEATHER_INPUTS, *hourly])
     return columns if len(columns) else np.arange(len(task.names))

@@ -19,7 +19,7 @@ RANK_UNIT_ONLY, RANK_GENERIC, RANK_INVERTER, RANK_SOLAR, RANK_EXACT = range(5)
 RANK_OUTDOORS = 2
 
 
-def _words(whole: str, inside: str = "") -> re.Pattern[str]:
+def word_pattern(whole: str, inside: str = "") -> re.Pattern[str]:
     """A pattern for `whole` words that stand alone, and words found also `inside` a compound. "_" may be a space."""
     alternatives = inside.split()
     if whole:
@@ -27,23 +27,23 @@ def _words(whole: str, inside: str = "") -> re.Pattern[str]:
     return re.compile("|".join(alternatives).replace("_", " ?"))
 
 
-_TIME = _words(
+_TIME = word_pattern(
     "ts date time day tag zeit dt when start end from von beginn? ende utc period interval dd hh tt epoch unix",
     "time_stamp date_time yyyy datum uhrzeit zeitstempel zeitpunkt zeitraum last_changed last_updated created_at "
     "fecha horodat tijd",
 )
-END = _words("end ending ende bis to until stop fin fine tot hasta", "endtime enddate endzeit periodend")
-SENSOR = _words(
+END = word_pattern("end ending ende bis to until stop fin fine tot hasta", "endtime enddate endzeit periodend")
+SENSOR = word_pattern(
     "entity(_id)? statistic_id sensor(_id|_name)? field metric parameter variable item name channel kanal register"
 )
-VALUE = _words("state value wert messwert volume valeur valore? waarde")
-UNIT = _words("unit(s|_of_measurement)? einheit eenheid unit[ea] unidad")
-COUNTER = _words(
+VALUE = word_pattern("state value wert messwert volume valeur valore? waarde")
+UNIT = word_pattern("unit(s|_of_measurement)? einheit eenheid unit[ea] unidad")
+COUNTER = word_pattern(
     "day tag sum meter", "total today daily cumul accum counter lifetime gesamt tages heute zahler kumul reading"
 )
-_FEED_IN = _words("export(ed)?", "feed_in einspeis")
-BATTERY = _words("bat soc", "batt akku powerwall speicher storage")
-_FLOW = _words(
+_FEED_IN = word_pattern("export(ed)?", "feed_in einspeis")
+BATTERY = word_pattern("bat soc", "batt akku powerwall speicher storage")
+_FLOW = word_pattern(
     "use used usage home house haus last net to from ev eps ups bat self direct own meter mains utility site_load "
     "rede? rete accu ret",
     "consum load grid import export feed purchas bought sold buy sell return deliver demand batt charg powerwall "
@@ -52,12 +52,12 @@ _FLOW = _words(
     "consom reseau soutir injec inyec surplus excedent vertid bateria immess immiss preliev prelev verbruik afname "
     "lever forbruk",
 )
-_FORECAST = _words("nwp fc", "forecast fcst predict expect prognos vorhersage previs pronost verwacht")
-_NOT_A_MEAN = _words(
+_FORECAST = word_pattern("nwp fc", "forecast fcst predict expect prognos vorhersage previs pronost verwacht")
+_NOT_A_MEAN = word_pattern(
     "max min hi high lo low peak std sd dev set ref_value cs toa etrn? qc qn flags? source",
     "maxim minim estimat yesterday gestern theoret soll target clear model[il] extraterr uncert quality",
 )
-_NOT_OUTPUT = _words(
+_NOT_OUTPUT = word_pattern(
     "va var pf cos hz per(?!_inv) ratio rate soc co (?<!real\\s)time hours? status state mode id",
     "reactive apparent factor varac blind schein faktor limit rated nominal install capacity specific spezif normali "
     "efficien volt spannung current stromstarke frequen temp radia strahl revenue income saving price cost earning "
@@ -65,49 +65,53 @@ _NOT_OUTPUT = _words(
     "rayonn straling irragg",
 )
 # Names that hold a word for a flow, and yet mean the array or its inverter.
-_NOT_FLOW = _words(
+_NOT_FLOW = word_pattern(
     "",
     r"(pv|solar)_generator generator(?=leistung) solar_charger pv_charg(er|ing) "
     r"(?<!metering\s)grid_ms (?<=pv\s)meter (?<=solar\s)meter "
     r"(?<=inverter\s)(haus|house) (?<=wechselrichter\s)haus",
 )
-_SOLAR = _words("gen ppv epv", "pv solar solaire [pf]h?otovolt produ[ckz] generat erzeug yield ertrag opwek opbrengst")
-_INVERTER = _words(
+_SOLAR = word_pattern(
+    "gen ppv epv", "pv solar solaire [pf]h?otovolt produ[ckz] generat erzeug yield ertrag opwek opbrengst"
+)
+_INVERTER = word_pattern(
     "ac inv wr e_(day|today|total) tot_wh?(_out)?",
     "pac wac eac inverter wechselrichter active_power output wirkleistung ausgang anlage plant system etoday etotal",
 )
-_POWER = _words("p pac pdc ppv watts? tot_w", "power leistung wac wdc")
-_ENERGY = _words("e eac epv etoday etotal day_sum", "energ yield ertrag arbeit zahler tot_wh")
+_POWER = word_pattern("p pac pdc ppv watts? tot_w", "power leistung wac wdc")
+_ENERGY = word_pattern("e eac epv etoday etotal day_sum", "energ yield ertrag arbeit zahler tot_wh")
 _ONLY_UNIT = re.compile(r"((value|wert|total|mean|avg) )?[km]?wh?")
-_PART = _words(r"\d+ dc pdc wdc l a b c r s t", "string mppt phase phs input eingang dcms")
-_PLACE = _words("east west north south ost nord sud roof dach garage carport barn shed scheune balkon house haus")
-_FILLER = _words("avg mean average total sum daily today day month year lifetime gesamt heute tages k?wh? mwh? analog")
+_PART = word_pattern(r"\d+ dc pdc wdc l a b c r s t", "string mppt phase phs input eingang dcms")
+_PLACE = word_pattern("east west north south ost nord sud roof dach garage carport barn shed scheune balkon house haus")
+_FILLER = word_pattern(
+    "avg mean average total sum daily today day month year lifetime gesamt heute tages k?wh? mwh? analog"
+)
 
-_NOT_WEATHER = _words(
+_NOT_WEATHER = word_pattern(
     "in inside int mv soil water wet cpu cjc case box room thw thsw index",
     "indoor innen dew taupunkt chill feel apparent gefuhl heat invert wechselrichter batt akku boden wasser "
     "logger cabinet radiator device gerat cjc gust boe igbt kuhl tempin humidityin interi intern binnen onduleur "
     "inversor omvormer rosee rocio",
 )
-_OUTDOORS = _words(
+_OUTDOORS = word_pattern(
     "aire? out ext amb tamb ta tair", "outdoor outside ambi[ae]nt aussen luft umgebung dry_bulb e[xs]ter buiten"
 )
-_TEMPERATURE = _words("t tamb tmod tair tcell ta tm air_tc", "temp")
-_MODULE = _words("mod tmod tm cell tcell bom pv", "modul panel zell modtemp back array")
-_IRRADIANCE = _words(
+_TEMPERATURE = word_pattern("t tamb tmod tair tcell ta tm air_tc", "temp")
+_MODULE = word_pattern("mod tmod tm cell tcell bom pv", "modul panel zell modtemp back array")
+_IRRADIANCE = word_pattern(
     "ghi gti poa irr slr srad swd sw_down gh g_?[ih]",
     "irrad sol(ar)?_rad plane_of_array radiation strahlung pyrano insolation global",
 )
-_PLANE = _words("gti g_?i inc", "poa plane tilt inclin array modul geneigt ref_cell")
-_NOT_GLOBAL = _words(
+_PLANE = word_pattern("gti g_?i inc", "poa plane tilt inclin array modul geneigt ref_cell")
+_NOT_GLOBAL = word_pattern(
     "dni dhi bni bhi dir dif+ uv ir lw net par up normal",
     "direct direkt beam diffus reflect long_wave upwell terrestrial albedo temp",
 )
-_HORIZONTAL = _words("ghi hor", "global horiz")
-_WIND = _words("ws wspd", "wind")
-_DIRECTION = _words("wd wdir dir", "wind_dir richtung bearing direction")
-_HUMIDITY = _words("rh r?hum rf", "humid feucht")
-_PRESSURE = _words("bar baro bp press qfe qnh", "pressure barom druck")
+_HORIZONTAL = word_pattern("ghi hor", "global horiz")
+_WIND = word_pattern("ws wspd", "wind")
+_DIRECTION = word_pattern("wd wdir dir", "wind_dir richtung bearing direction")
+_HUMIDITY = word_pattern("rh r?hum rf", "humid feucht")
+_PRESSURE = word_pattern("bar baro bp press qfe qnh", "pressure barom druck")
 
 
 @dataclass(frozen=True)

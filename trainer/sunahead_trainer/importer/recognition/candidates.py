@@ -49,7 +49,7 @@ class Candidates:
             return self._of_power(columns)
         if quantity == "temp_module_c" and not self.has_power:
             columns = [column for column in columns if column.rank]  # with no array here, "panel" is the logger's own
-        return sorted(columns, key=_likeliness, reverse=True)[:MAX_SENSORS_TRIED]
+        return sorted(columns, key=lambda column: (-column.rank, word_count(column)))[:MAX_SENSORS_TRIED]
 
     @property
     def has_power(self) -> bool:
@@ -90,10 +90,10 @@ def _match_flags(sheet_name: str, columns: Sequence[Column], options: ImportOpti
     return flags
 
 
-def _likeliness(column: Column) -> tuple[int, int]:
-    """Of two columns of one rank, that with the plainer name is the likelier: "GHI" before "GHI tracker"."""
+def word_count(column: Column) -> int:
+    """Of two columns for one quantity, that with fewer words is the likelier: "GHI" before "GHI tracker"."""
     words = names.normalize(re.sub(r"[(\[].*", "", column.name)).split()
-    return column.rank, -sum(not word.isdecimal() for word in words)
+    return sum(not word.isdecimal() for word in words)
 
 
 def _is_station_solar_energy(column: Column) -> bool:

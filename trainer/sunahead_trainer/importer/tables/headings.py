@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sunahead.base.units import Dimension, Unit
+from sunahead_trainer.importer.cells.daily_names import daily_quantity
 from sunahead_trainer.importer.cells.names import is_flow, is_time, meaning_of, normalize
 from sunahead_trainer.importer.cells.timestamps import is_date
 from sunahead_trainer.importer.tables.rows import Row, cell_at, is_blank
@@ -101,7 +102,11 @@ def names_time(cell: str) -> bool:
 
 def _naming_score(row: Row, time_index: int) -> tuple[bool, int]:
     """Whether the row could name columns at all, and how many known names it has. The time's counts twice."""
-    known = {cell for cell in row if not parse_unit(cell) and (meaning_of(cell, None) or is_flow(cell))}
+    known = {
+        cell
+        for cell in row
+        if not parse_unit(cell) and (meaning_of(cell, None) or is_flow(cell) or daily_quantity(cell, None))
+    }
     has_date = any(map(is_date, row))
     has_time = names_time(cell_at(row, time_index)) and not has_date
     filled_cells = sum(bool(cell.strip()) for cell in row)
