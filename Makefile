@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-versions lint starter benchmark changes day-ahead methods speed soak full-store fuzz consumers page-load picture footprint flood fleet importing vm arm clean needs-data
+.PHONY: demo test test-versions lint starter benchmark changes day-ahead methods training-time speed soak full-store fuzz consumers page-load picture footprint flood fleet importing vm arm clean needs-data
 
 demo: .venv/.trainer
 	$(BIN)/sunahead-trainer demo --stay
@@ -29,7 +29,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/mypy --package custom_components.sunahead
 
-# These five take the measured data as DATA=FOLDER.
+# These six take the measured data as DATA=FOLDER.
 DATA_FOLDER = "$(patsubst ~/%,$(HOME)/%,$(DATA))"
 benchmark: needs-data .venv/.dev
 	$(BIN)/python benchmarks/accuracy.py --data $(DATA_FOLDER)
@@ -48,7 +48,10 @@ starter: needs-data .venv/.trainer
 
 methods: needs-data .venv/.dev
 	$(BIN)/python benchmarks/methods.py sites --data $(DATA_FOLDER)
-	$(BIN)/python benchmarks/methods.py daily --data $(DATA_FOLDER)
+	$(BIN)/python benchmarks/papers.py --data $(DATA_FOLDER)
+
+training-time: needs-data .venv/.dev
+	$(BIN)/python benchmarks/training_time.py --data $(DATA_FOLDER)
 
 needs-data:
 	$(if $(DATA),,$(error This needs measured data: add DATA=FOLDER. docs/figures.md gives its sources and layout))

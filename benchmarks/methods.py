@@ -1,6 +1,6 @@
-"""Print every method's skill over persistence, and the daily radiation model's error. See docs/figures.md.
+"""Print every method's skill over persistence. See docs/figures.md.
 
-    python benchmarks/methods.py [sites | pairings | daily] --data FOLDER [--sites denmark] [--only anfis,svr]
+    python benchmarks/methods.py [sites | pairings] --data FOLDER [--sites denmark] [--only anfis,svr]
 
 Each method is fitted once with its own budget and seed 0, before the test period. With --validation, the last fifth of
 the days before it is scored instead, which is how defaults are chosen. `pairings` tries every optimizer with each
@@ -9,44 +9,28 @@ family, by default at denmark alone.
 
 import argparse
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from multiprocessing import Pool
-from pathlib import Path
 from statistics import mean
-from zoneinfo import ZoneInfo
 
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import pandas as pd
-from data_folder import MeasuredSite, add_data_options, chosen_sites, require
+from data_folder import MeasuredSite, add_data_options, chosen_sites
 from markdown_table import print_header, print_row
 from scoring import mean_score, score_backtest
 
-from sunahead.base.site import Site
 from sunahead_trainer.evaluation.backtest import backtest, default_horizons
 from sunahead_trainer.evaluation.scores import score
 from sunahead_trainer.fitting.families.catalogue import FAMILIES
 from sunahead_trainer.fitting.fit import fit
 from sunahead_trainer.fitting.method_words import parse_method
-from sunahead_trainer.history.days import load_days
+from sunahead_trainer.fitting.presets import DAILY_PAPER, PAPERS
 from sunahead_trainer.runtime.progress import silent
-from sunahead_trainer.training import daily
 from sunahead_trainer.training.power import productive_days
 
-METHODS = [
-    *FAMILIES,
-    "anfis:denoise",
-    "anfis:least-squares",
-    *(f"abdullah-2019:{part}" for part in ("hfpso", "hfpso:no-denoise", "pso", "firefly", "hybrid")),
-    *(f"abdullah-2019:{family}{raw}" for family in ("mlp", "rbfnn") for raw in ("", ":no-denoise")),
-    *(f"seyedmahmoudian-2018:{optimizer}" for optimizer in ("depso", "least-squares")),
-    "sumega-2020",
-    "yadav-2019",
-    "yadav-2019:least-squares",
-]
-DAILY_OPTIMIZERS = ("musg", "goa", "ssa", "gwo", "pso", "ga", "dragonfly", "least-squares")
-MANHATTAN = Site("manhattan-kansas", 39.1, -96.6, ZoneInfo("America/Chicago"), capacity_w=1)
+METHODS = [*FAMILIES, "anfis:pso", "anfis:denoise", *(paper for paper in PAPERS if paper != DAILY_PAPER)]
 
 
 def score_method(validation: bool, job: tuple[str, MeasuredSite]) -> pd.DataFrame:
@@ -98,35 +82,18 @@ def print_pairings(methods: list[str], sites: list[MeasuredSite], validation: bo
         print_row(f"`{optimizer}`", *(cells.get(f"{name}:{optimizer}", "") for name in families))
 
 
-def print_daily_errors(data: Path, optimizers: Sequence[str]) -> None:
-    days, _ = load_days(require(data / "daily" / "manhattan-kansas.csv"), MANHATTAN)
-    training_days = days[: int(daily.FITTED_SHARE * len(days))]
-    observations = daily.daily_observations(MANHATTAN, days, int(days.date[len(training_days)]))
-
-    def rmse(optimizer: str, inputs: list[str] | None) -> str:
-        model, _ = daily.fit(MANHATTAN, training_days, parse_method(f"tao-2021:{optimizer}", inputs=inputs))
-        estimates = daily.estimate(MANHATTAN, model, days)[observations.rows]
-        return f"{observations.errors(estimates, observations.horizon == 0).rmse:.3f}"
-
-    print_header("Optimizer", "Temperatures", "With extraterrestrial radiation")
-    for optimizer in optimizers:
-        print_row(f"`{optimizer}`", rmse(optimizer, None), rmse(optimizer, ["extraterrestrial"]))
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=("sites", "pairings", "daily"), nargs="?", default="sites")
+    parser.add_argument("part", choices=("sites", "pairings"), nargs="?", default="sites")
     add_data_options(parser)
-    parser.add_argument("--only", type=lambda text: text.split(","), help="these methods; for daily, these optimizers")
+    parser.add_argument("--only", type=lambda text: text.split(","), help="these methods")
     parser.add_argument("--validation", action="store_true")
     options = parser.parse_args()
     if options.part == "sites":
         print_methods(options.only or METHODS, chosen_sites(options), options.validation)
-    elif options.part == "pairings":
+    else:
         options.sites = options.sites or "denmark"
         print_pairings(options.only or METHODS, chosen_sites(options), options.validation)
-    else:
-        print_daily_errors(options.data, options.only or DAILY_OPTIMIZERS)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from problems import PROBLEMS, SpeedProblem
+from problems import MAX_COEFFICIENT, PROBLEMS, TERMS, SpeedProblem, polynomial_terms
 
 Predict = Callable[[np.ndarray], np.ndarray]
 
@@ -32,16 +32,13 @@ def with_xanfis(problem: SpeedProblem) -> Callable[[np.ndarray, np.ndarray], Pre
 def with_pyswarms(problem: SpeedProblem) -> Callable[[np.ndarray, np.ndarray], Predict]:
     from pyswarms.single import GlobalBestPSO
 
-    def terms(x: np.ndarray) -> np.ndarray:
-        return np.vstack([np.vander(x[:, 0], 4).T, x[:, 1] ** 2, x[:, 1]])
-
     def fit(x: np.ndarray, y: np.ndarray) -> Predict:
         np.random.seed(0)  # noqa: NPY002 - pyswarms draws from the global generator
-        columns = terms(x)
         options = {"w": 0.729, "c1": 1.49445, "c2": 1.49445}
-        swarm = GlobalBestPSO(problem.members, 6, options, bounds=(np.full(6, -2.0), np.full(6, 2.0)))
-        _, best = swarm.optimize(lambda c: ((c @ columns - y) ** 2).mean(axis=1), problem.iterations + 1, verbose=False)
-        return lambda x: best @ terms(x)
+        limits = np.full(TERMS, MAX_COEFFICIENT)
+        swarm = GlobalBestPSO(problem.members, TERMS, options, bounds=(-limits, limits))
+        _, best = swarm.optimize(problem.polynomial_objective(x, y), problem.iterations + 1, verbose=False)
+        return lambda x: best @ polynomial_terms(x)
 
     return fit
 
