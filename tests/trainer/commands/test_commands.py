@@ -110,7 +110,7 @@ def test_both_families_beat_persistence_on_a_real_site(trainer, tmp_path, family
         (["--family", "poly"], 'did you mean "polynomial"?'),
         (["--optimizer", "swarm"], "use one of: pso"),
         (["--family", "svr", "--optimizer", "hybrid"], "svr cannot be fitted by hybrid; use one of: pso, de,"),
-        (["--family", "mlp", "--rules", "3"], "goes with --family anfis"),
+        (["--family", "mlp", "--rules", "3"], "goes with the family anfis"),
         (["--optimizer", "hybrid", "--tuned", "both"], "cannot tune consequents"),
         (["--paper", "tao-2021", "--denoise"], "--family anfis only, without --denoise"),
         (["--paper", "yadav"], 'did you mean "yadav-2019"?'),

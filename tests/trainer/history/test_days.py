@@ -71,6 +71,26 @@ FORMS = {
         "Datum,Temperatur max [K],Temperatur min [K],Globalstrahlung [W/m²]",
         [DATES.strftime("%d.%m.%Y 09:00"), HIGH_C + 273.15, LOW_C + 273.15, MJ_M2 / 0.0864],
     ),
+    "clear sky first": (
+        "CLRSKY_SFC_SW_DWN   Clear sky (MJ/m^2/day)\nYEAR,DOY,T2M_MAX,T2M_MIN,CLRSKY_SFC_SW_DWN,ALLSKY_SFC_SW_DWN",
+        [DATES.year, DATES.day_of_year, HIGH_C, LOW_C, 1.1 * MJ_M2, MJ_M2],
+    ),
+    "other radiations": (
+        "MESS_DATUM,TXK,TNK,ATMO_STRAHL,FD_STRAHL,FG_STRAHL",
+        [DATES.strftime("%Y%m%d"), HIGH_C, LOW_C, 2000 + LOW_C, 50 * MJ_M2, 100 * MJ_M2],
+    ),
+    "merged headings": (
+        "Date,Soil temperature (°C),,Air temperature (°C),,Solar radiation\n,Max,Min,Max,Min,MJ/m*m",
+        [ISO, LOW_C + 2, LOW_C + 1, HIGH_C, LOW_C, MJ_M2],
+    ),
+    "logger": (
+        "TIMESTAMP,PTemp_C_Max,AirTC_Max,AirTC_Min,SlrMJ_Tot\nTS,Deg C,Deg C,Deg C,MJ/m^2\n,Max,Max,Min,Tot",
+        [ISO, HIGH_C + 5, HIGH_C, LOW_C, MJ_M2],
+    ),
+    "temperatures that are no mean": (
+        "Date,Max Temp (C),Min Temp (C),9am Temperature (C),10cm Temp (C),Solar exposure (MJ/m*m)",
+        [ISO, HIGH_C, LOW_C, LOW_C + 1, LOW_C + 2, MJ_M2],
+    ),
     "bare energy": ("date,tmax,tmin,solar (kWh)", [DATES.strftime("%m/%d/%y"), HIGH_C, LOW_C, MJ_M2 / 3.6]),
 }
 
@@ -112,13 +132,29 @@ def test_flags_name_the_columns_and_their_units(read):
         ("date,tmax,tmin,srad", HIGH_C, np.roll(MJ_M2, 182), "latitude's sign"),
         ("date,tmax,tmin,srad", HIGH_C, MJ_M2 / 100, "fits the sun in none"),
         ("date,tmin,tmax,srad", HIGH_C, MJ_M2, "a minimum above the maximum"),
+        ("date,tmax (F),tmin (F),srad", HIGH_C, MJ_M2, "temp_air_c=C"),
+        ("date,tmax,tmin,srad (W/m2)", HIGH_C, MJ_M2 / 0.0432, "a mean over daylight alone"),
         ("date,tmax,tmin,rain", HIGH_C, MJ_M2, "--column radiation_mj_m2=NAME"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_what_the_weather_or_the_sun_cannot_explain_is_refused(read, header, high, radiation, expected):
     with pytest.raises(InputError, match=expected):
         read(header, ISO, high, LOW_C, radiation)
+
+
+def test_a_rival_column_and_a_dead_sensor_are_told_of(read):
+    measured = np.where(DATES.month == 6, 0, MJ_M2)
+    days, lines = read("date,tmax,tmin,srad,srad 2", ISO, HIGH_C, LOW_C, measured, MJ_M2)
+    assert len(days) == 335
+    assert 'radiation_mj_m2 could also be "srad 2"' in str(lines)
+    assert "30 days have no radiation at all" in str(lines)
+
+
+def test_a_day_can_be_dated_by_the_midnight_that_ends_it(read):
+    ends = (DATES + pd.Timedelta(days=1)).strftime("%F 00:00")
+    days, _ = read("date,tmax,tmin,srad", ends, HIGH_C, LOW_C, MJ_M2, labels="end")
+    assert days.day_of_year.tolist() == DATES.day_of_year.tolist()
 
 
 def test_a_unit_that_the_user_confirms_is_only_warned_of(read):
@@ -142,5 +178,4 @@ def test_a_station_s_table_trains_as_well_as_the_plain_one(read):
         ]
         for days in (station, load_days(path, kansas)[0])
     ]
-    print(errors)
     assert errors[0] == pytest.approx(errors[1], rel=0.03)

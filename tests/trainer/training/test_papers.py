@@ -104,6 +104,11 @@ def test_each_of_sumega_s_variants_is_a_word_and_a_flag():
     assert parse_method("sumega-2020:svr").settings.evaluations == 15 * 51
 
 
+@pytest.mark.parametrize("skill", [-3, 3])
+def test_a_winner_that_loses_to_persistence_is_marked(skill):
+    assert ("Persistence did better" in verdict([MethodResult("a", [], validation_skills=[skill])])) == (skill < 0)
+
+
 @pytest.mark.parametrize(
     ("second", "expected"), [([4, 5.5], "no winner"), ([4, 4.99], "no winner"), ([3, 4], "a did best")]
 )

@@ -1,6 +1,7 @@
 """Tell real differences between methods from those that another seed would undo."""
 
 from collections.abc import Sequence
+from statistics import fmean
 
 from sunahead_trainer.evaluation.comparison import MethodResult
 
@@ -18,7 +19,14 @@ def leaders(methods: Sequence[MethodResult]) -> list[MethodResult]:
 
 
 def verdict(methods: Sequence[MethodResult]) -> str:
-    """A sentence on which method won, if one did. `methods` are best first."""
+    """Which method won, if one did, and whether it is of any use. `methods` are best first."""
+    first = leaders(methods)[:1]
+    if first and fmean(first[0].validation_skills) < 0:
+        return f"{_winner(methods)} Persistence did better there than any of these forecasts."
+    return _winner(methods)
+
+
+def _winner(methods: Sequence[MethodResult]) -> str:
     labels = [method.label for method in leaders(methods)]
     if not labels:
         return "None of these is a forecast."

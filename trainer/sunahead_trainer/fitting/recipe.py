@@ -120,8 +120,9 @@ def make_recipe(
 
     for name in given:
         if not applies(name, family):
-            remedy = f"it goes with --family {' or '.join(FAMILIES_OF_SETTING[name])}"
-            raise InputError(f"--{name.replace('_', '-')} does not apply to {family}; {remedy}")
+            choice = SWITCH_WORDS[name][given[name]] if name in SWITCH_WORDS else name
+            remedy = f"it goes with the family {' or '.join(FAMILIES_OF_SETTING[name])}"
+            raise InputError(f"{choice} does not apply to {family}; {remedy}")
     defaults = FitSettings(FAMILIES[family].members, FAMILIES[family].evaluations, as_published=paper is not None)
     defaults = replace(defaults, **preset.settings.get(family, {}))
     if optimizer == HYBRID:  # it has no population, so its epochs stand for the others' iterations

@@ -79,17 +79,21 @@ def read_daily_table(
     reader: RowReader, form: TableForm, site: Site, options: ImportOptions, report: ImportReport
 ) -> DailyTable:
     """The sheet's days in its own order, in our units."""
-    columns = _choose_columns(reader.sheet.name, wide_columns(form), options)
+    columns = _choose_columns(reader.sheet.name, wide_columns(form), options, report)
     table = parse_table(reader, form, [column.value_index for column in columns.values()], site.timezone)
     table.skipped.tell(report)
     wall = table.timestamps.wall(settle_date_order(table, options.date_order, report))
+    if options.labels == "end":  # midnight then belongs to the day before
+        wall = wall - 1
     date = (wall // DAY * DAY).astype(np.int64)
     values, units = {}, {}
     for quantity, column in columns.items():
         values[quantity], units[quantity] = _values_and_unit(table, column, quantity, options, report)
 
     any_unit = next(filter(None, (units.get(quantity) for quantity in TEMPERATURES)), None)
-    table_unit = temperature_unit(table.name, columns[MAXIMUM].name, units[MAXIMUM] or any_unit, values[MAXIMUM])
+    table_unit = _flag_unit(MAXIMUM, options) or temperature_unit(
+        table.name, columns[MAXIMUM].name, units[MAXIMUM] or any_unit, values[MAXIMUM]
+    )
     light = extraterrestrial_mj_m2(site.latitude, _day_of_year(date))
     is_confirmed = _flag_unit(RADIATION, options) is not None
     light_unit = radiation_unit(
@@ -111,8 +115,10 @@ def read_daily_table(
     return DailyTable(date, np.column_stack([values[name] for name in TEMPERATURES]), values[RADIATION])
 
 
-def _choose_columns(sheet_name: str, columns: Sequence[Column], options: ImportOptions) -> Mapping[str, Column]:
-    """Those that --column names, and for the rest the plainest name that means it."""
+def _choose_columns(
+    sheet_name: str, columns: Sequence[Column], options: ImportOptions, report: ImportReport
+) -> Mapping[str, Column]:
+    """Those that --column names, and for the rest the plainest name that means it. Its rivals are warned of."""
     headings = [column.heading for column in columns]
     names = quoted_list([column.name for column in columns if column.name], limit=40)
     texts = {quantity: options.columns_for(quantity) for quantity in DAILY_COLUMNS}
@@ -127,12 +133,13 @@ def _choose_columns(sheet_name: str, columns: Sequence[Column], options: ImportO
     free = sorted((column for column in columns if column not in chosen.values()), key=word_count)
     for column in free:
         guess = daily_quantity(column.name, column.unit)
-        if guess and not texts[guess]:
-            chosen.setdefault(guess, column)
-    for quantity in (MAXIMUM, MINIMUM, RADIATION):
-        if quantity not in chosen:
-            problem = f'has a row for each day, but no "{quantity}" column among {names}'
-            raise NoReadingsError(f"{sheet_name}: {problem}; name it with --column {quantity}=NAME")
+        if guess and not texts[guess] and chosen.setdefault(guess, column) is not column:
+            choice = f"{guess} could also be {quoted(column.name)}, not {quoted(chosen[guess].name)}"
+            report.warnings.append(f"{choice}; choose with --column {guess}=NAME")
+    if missing := [quantity for quantity in (MAXIMUM, MINIMUM, RADIATION) if quantity not in chosen]:
+        problem = f"has a row for each day, but no {' or '.join(map(quoted, missing))} column among {names}"
+        flags = " ".join(f"--column {quantity}=NAME" for quantity in missing)
+        raise NoReadingsError(f"{sheet_name}: {problem}; give {flags}")
     return {quantity: chosen[quantity] for quantity in DAILY_COLUMNS if quantity in chosen}
 
 

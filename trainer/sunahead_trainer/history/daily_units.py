@@ -13,6 +13,8 @@ MAX_AIR_C = 52
 MAX_AIR_F = 130
 AIR_K = (200, 330)
 TENTHS = "0.1 C"
+MIN_SUMMER_C = 7
+MIN_DAYS_FOR_SUMMER = 300
 # The clearest twentieth of the days get this share of the radiation above the air. No two usual units both fit.
 CLEAR_QUANTILE = 0.95
 CLEAR_SHARES = (0.48, 0.95)
@@ -37,6 +39,9 @@ def temperature_unit(table_name: str, column_name: str, stated: Unit | None, max
             f"{table_name}: {quoted(column_name)} {problem}; "
             f'if the temperatures are in {"Fahrenheit" if likely == "F" else likely}, give --unit "temp_air_c={likely}"'
         )
+    if stated.name == "F" and known.size >= MIN_DAYS_FOR_SUMMER and stated.convert(highest) < MIN_SUMMER_C:
+        problem = f"reaches only {highest:g} F in a year; give --unit temp_air_c=C, or =F if it is that cold"
+        raise InputError(f"{table_name}: {quoted(column_name)} {problem}")
     return stated
 
 
@@ -91,6 +96,8 @@ def radiation_unit(
         )
         if likely and not is_confirmed:
             advice = f"Give --unit {RADIATION}={likely.name}, or else ={stated.name}"
+            if stated.dimension == Dimension.IRRADIANCE:
+                advice += ". If it is a mean over daylight alone, first multiply it by the day's length"
             raise InputError(f"{table_name}: {problem}; it is probably in {likely.name}. {advice}")
         suspect = f"whether it is in {likely.name}" if likely else "its unit, the sensor and the latitude"
         report.warnings.append(f"{problem}; check {suspect}")

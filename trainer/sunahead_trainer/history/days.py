@@ -16,7 +16,9 @@ from sunahead.clearsky.faults import Faults
 from sunahead.clearsky.quality import daylight_values
 from sunahead.forecast.radiation import day_temperatures
 from sunahead.solar import sun
+from sunahead.solar.irradiance import extraterrestrial_mj_m2
 from sunahead_trainer.history.daily_table import DailyTable, has_daily_rows, read_daily_table
+from sunahead_trainer.history.daily_units import MIN_EXTRATERRESTRIAL_MJ_M2
 from sunahead_trainer.history.load import DEFAULT_OPTIONS, load_history
 from sunahead_trainer.importer.errors import NoReadingsError
 from sunahead_trainer.importer.files.folders import list_files
@@ -87,7 +89,9 @@ def _joined(path: Path, tables: Sequence[DailyTable]) -> DailyTable:
 def _without_impossible_days(path: Path, site: Site, days: DailyTable, report: ImportReport) -> DailyTable:
     coldest, hottest = physical_ranges(site.capacity_w)["temp_air_c"]
     maximum, minimum, mean = days.temperatures_c.T
+    is_bright = extraterrestrial_mj_m2(site.latitude, days.day_of_year) > MIN_EXTRATERRESTRIAL_MJ_M2
     faults = {
+        "no radiation at all, as from a dead sensor": is_bright & (days.radiation_mj_m2 == 0),
         "a minimum above the maximum": minimum > maximum,
         "a mean that is not between the minimum and the maximum": (mean < minimum) | (mean > maximum),
         f"a temperature outside {coldest:g} to {hottest:g} C": (minimum < coldest) | (maximum > hottest),

@@ -55,7 +55,7 @@ _SPELLINGS = {
     UNITS["inch"]: "inch inches",
     Unit("another unit", Dimension.OTHER): (
         "v mv kv a ma ah hz va kva vah kvah var kvar varh kvarh ohm kohm wp kwp kwh/kwp kwh/kw kw/kw kw/kwp wh/wp "
-        "w/wp w/kwp h min s kg t g/m3 eur € $ usd £ gbp chf lux lx klux bft"
+        "w/wp w/kwp h s kg t g/m3 eur € $ usd £ gbp chf lux lx klux bft"
     ),
 }
 _BY_SPELLING = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
@@ -83,7 +83,7 @@ _SUBJECTS = {
     (Dimension.PRESSURE,): "pressure|druck",
 }
 # Anywhere else but in brackets, these are more often a phase, a word or an initial than a unit.
-_WEAK_SPELLINGS = {"a", "s", "t", "h", "j", "k", "m", "min", "oc", "pa", "ma", "mm", "cm", "mb", "kt", "ws"}
+_WEAK_SPELLINGS = {"a", "s", "t", "h", "j", "k", "m", "oc", "pa", "ma", "mm", "cm", "mb", "kt", "ws"}
 _ONLY_IN_BRACKETS = {"in", "of"}
 _PHASE_LETTERS = {"a", "c", "s", "t"}
 _NAMES_PHASE = re.compile(r"(?<![a-z])(phase|phs|l)(?![a-z])|(active|real|wirk)[ _]?(power|energ|leistung)")
@@ -180,4 +180,5 @@ def _is_unit_after(before: str, spelling: str, unit: Unit) -> bool:
 
 def _normalized(text: str) -> str:
     """The text with one degree sign. "Â" is left by UTF-8 that a spreadsheet read as a Windows code page."""
-    return unicodedata.normalize("NFKC", text.replace("Â", "").replace("º", "°").replace("˚", "°"))
+    text = text.replace("Â", "").replace("º", "°").replace("˚", "°")
+    return unicodedata.normalize("NFKC", text.replace("/m*m", "/m2"))

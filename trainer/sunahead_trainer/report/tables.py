@@ -102,13 +102,16 @@ def summary(comparison: Comparison) -> ReportTable:
             PERFECT_SKILL,
         ),
         _skill_column(comparison, "Skill over\npersistence", observations.mean_skill),
-        ReportColumn("Range\nof seeds", seed_ranges, "{:.1f}"),
+        ReportColumn("Its range over\nseeds, in points", seed_ranges, "{:.1f}"),
         _skill_column(comparison, "Over\nCLIPER", lambda forecast: observations.mean_skill(forecast, CLIPER)),
         _metric_column(comparison, METRICS[0], observations.main_horizon),
         ReportColumn("Evaluations", evaluations, "{:,.0f}"),
         ReportColumn("Fit", [_mean(entry.seconds) for entry in entries], "{:.1f} s"),
     ]
-    caption = f"Skill is the mean over horizons up to 4 h. RMSE is at {horizon_name(observations.main_horizon)}."
+    main = horizon_name(observations.main_horizon)
+    caption = f"Skill is the mean over horizons up to 4 h. RMSE is at {main}."
+    if len(observations.horizons) == 1:
+        caption = f"Skill and RMSE are at {main}."
     filled = [column for column in columns if not np.isnan(column.values).all()]
     return _method_table(comparison, filled, caption if observations.main_horizon else "")
 

@@ -13,7 +13,7 @@ from sunahead_trainer.importer.tables.rows import Row, cell_at, is_blank
 from sunahead_trainer.importer.units import parse_unit, unit_in_name
 
 MAX_HEADER_ROWS = 8
-_LEGEND = re.compile(r"[# ]*(?:\d+\. )?(\w[^:=.]{0,40}?) *[:=.] +(.*)")
+_LEGEND = re.compile(r"[# ]*(?:\d+\. )?(\w[^:=.]{0,40}?)(?: *[:=.] +|  +)(.*)")
 _YEAR_NAMES = {"year", "yr", "yy", "jahr"}
 # Loggers put a row of these under the names.
 _LOGGER_TAGS = {"ts", "rn", "avg", "smp", "wvc", "tot", "analog", "status"}
