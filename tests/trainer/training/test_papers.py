@@ -44,6 +44,9 @@ def test_a_paper_s_line_up_is_run_and_its_train_line_makes_what_was_ranked(
     methods = set(sheet.method)
     assert sum(method.startswith(paper) for method in methods) == METHOD_COUNTS[paper]
     assert ("Hargreaves-Samani" if paper == "tao-2021" else "persistence") in methods
+    if paper == "sumega-2020":  # even with so few rows that all are fitted
+        rmse = sheet[sheet.days == "all"].set_index("method").RMSE
+        assert rmse["sumega-2020:svr:untuned"] != rmse["sumega-2020:svr:untuned:no-bias-correction"]
     table = output.partition(f"The table of {paper}")[2]
     assert all(metric in table for metric in LINE_UPS[paper].metrics)
     assert f"{METHOD_COUNTS[paper]} of {METHOD_COUNTS[paper]} done" in output

@@ -39,10 +39,21 @@ class Hyperparameters(NamedTuple):
 
 
 def fit(task: FitTask) -> Kernel:
-    sample, unseen = task.examples.random_split(max_rows(task), task.rng)
+    sample, checked = split_for_bias(task)
     hyperparameters = tune(task, *split_by_time(task.examples))
     kernel = export(fit_estimator(hyperparameters, sample))
-    return scale_output(kernel, bias_factor(task, kernel.predict(unseen.inputs), unseen))
+    return scale_output(kernel, bias_factor(task, kernel.predict(checked.inputs), checked))
+
+
+def split_for_bias(task: FitTask) -> tuple[Examples, Examples]:
+    """Return the examples to fit, and those on which to measure the bias: the rest, if the row limit leaves enough.
+
+    Otherwise the paper's method, which always corrects, takes the validation examples.
+    """
+    sample, rest = task.examples.random_split(max_rows(task), task.rng)
+    if task.settings.as_published and len(rest) < MIN_BIAS_ROWS:
+        return sample, split_by_time(task.examples)[1]
+    return sample, rest
 
 
 def max_rows(task: FitTask) -> int:
@@ -88,15 +99,16 @@ def scale_output(kernel: Kernel, factor: float) -> Kernel:
     return replace(kernel, weights=weights, intercept=round(factor * kernel.intercept, 6))
 
 
-def bias_factor(task: FitTask, predicted: Floats, unseen: Examples) -> float:
-    """Return the factor that corrects the bias of the predictions for examples that were not fitted.
+def bias_factor(task: FitTask, predicted: Floats, checked: Examples) -> float:
+    """Return the factor that corrects the bias of the predictions for these examples.
 
     It is the ratio of the means. As published it is 1 - MBE / the targets' range, which removes only part of a bias.
     """
-    if not task.settings.bias_correction or len(unseen) < MIN_BIAS_ROWS:
+    min_rows = 1 if task.settings.as_published else MIN_BIAS_ROWS
+    if not task.settings.bias_correction or len(checked) < min_rows:
         return 1.0
-    predicted_mean = float(np.average(predicted, weights=unseen.weights))
-    target_mean = float(np.average(unseen.targets, weights=unseen.weights))
+    predicted_mean = float(np.average(predicted, weights=checked.weights))
+    target_mean = float(np.average(checked.targets, weights=checked.weights))
     if task.settings.as_published:
         return 1 - (predicted_mean - target_mean) / max(float(np.ptp(task.examples.targets)), 1e-9)
     return target_mean / predicted_mean if predicted_mean > 0 else 1.0

@@ -23,7 +23,7 @@ HARDENING = 1e4
 def fit(task: FitTask) -> WeatherClasses:
     weather = _weather_columns(task)
     classifier, class_settings = _find_classes(task, weather)
-    sample, unseen = task.examples.random_split(svr.max_rows(task), task.rng)
+    sample, checked = svr.split_for_bias(task)
     labels = classifier.outputs(sample.inputs[:, weather]).argmax(axis=1)
     experts = []
     for label, settings in enumerate(class_settings):
@@ -34,7 +34,7 @@ def fit(task: FitTask) -> WeatherClasses:
     if not task.settings.soft_classes:
         classifier = replace(classifier, output=round_significant(HARDENING * classifier.output, 6))
     uncorrected = WeatherClasses(weather, classifier, tuple(experts))
-    factor = svr.bias_factor(task, uncorrected.predict(unseen.inputs), unseen)
+    factor = svr.bias_factor(task, uncorrected.predict(checked.inputs), checked)
     return WeatherClasses(weather, classifier, tuple(svr.scale_output(expert, factor) for expert in experts))
 
 
