@@ -70,6 +70,11 @@ def test_at_the_paper_s_budget_the_three_swarms_agree_and_same_hour_weather_wins
     assert "There is no winner" in output
 
 
+def test_a_budget_that_equals_the_usual_default_still_overrides_the_paper_s(compare):
+    output, _ = compare("tao-2021", "--methods", "pso", "--evaluations", 450)
+    assert output.splitlines()[-1].endswith("pso --evaluations 450")
+
+
 @pytest.mark.parametrize(
     ("paper", "options", "expected"),
     [

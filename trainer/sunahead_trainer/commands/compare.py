@@ -22,6 +22,7 @@ from sunahead_trainer.fitting.fit import timing_for
 from sunahead_trainer.fitting.method_words import parse_method, train_flags
 from sunahead_trainer.fitting.presets import DAILY_PAPER
 from sunahead_trainer.fitting.recipe import Recipe, applies, require_known
+from sunahead_trainer.fitting.settings import SharedBudget
 from sunahead_trainer.importer.options import ImportOptions
 from sunahead_trainer.optimizers.catalogue import OPTIMIZERS
 from sunahead_trainer.report import tables, terminal
@@ -78,13 +79,17 @@ def run(arguments: Namespace) -> None:
 
 def _recipes(arguments: Namespace, line_up: LineUp | None) -> list[Recipe]:
     """A flag that suits only some of the methods is for those. One that suits none is refused."""
-    texts = arguments.methods or (line_up.methods if line_up else DEFAULT_METHODS.split(","))
+    texts = arguments.methods
     if line_up:
+        texts = line_up.methods if texts == DEFAULT_METHODS.split(",") else texts
         texts = [text if arguments.paper in text.lower().split(":") else f"{arguments.paper}:{text}" for text in texts]
     if arguments.same_hour:
         texts = [*texts, f"{texts[0]}:same-hour"]
     options = common.method_options(arguments)
-    options["runs"] = arguments.runs or (1 if arguments.evaluations else None)
+    for name, value in options.items():
+        if isinstance(value, SharedBudget):
+            options[name] = None if line_up else int(value)
+    options["runs"] = arguments.runs or (1 if options["evaluations"] else None)
     model_flags = {name: value for name in MODEL_FLAGS if (value := getattr(arguments, name))}
     recipes = []
     unused = set(model_flags)

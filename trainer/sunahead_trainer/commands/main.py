@@ -12,7 +12,7 @@ from sunahead.base.errors import SunaheadError
 from sunahead.commands.program import Program
 from sunahead.weather.settings import PREVIOUS_RUNS_URL
 from sunahead_trainer.commands.flag_values import day, horizons, integer, speed, word_list
-from sunahead_trainer.fitting.settings import SETTING_RANGES, Tuned
+from sunahead_trainer.fitting.settings import SETTING_RANGES, SharedBudget, Tuned
 from sunahead_trainer.importer.options import add_reading_flags
 
 DEFAULT_METHODS = "anfis,polynomial:least-squares,svr,mlp,rbfnn,abdullah-2019,seyedmahmoudian-2018,yadav-2019"
@@ -108,7 +108,7 @@ def _backtest(program: Program) -> None:
 def _compare(program: Program) -> None:
     summary = "fit several methods alike, and rank them"
     parser = _history_command(program, "compare", summary, "--methods anfis,anfis:gwo,svr")
-    parser.add_argument("--methods", type=word_list, metavar="A,B,...", help=METHODS_HELP)
+    parser.add_argument("--methods", default=DEFAULT_METHODS, type=word_list, metavar="A,B,...", help=METHODS_HELP)
     parser.add_argument("--paper", metavar="NAME", help=f"run that paper's own line-up: {PAPERS_HELP}")
     same_hour_help = "also give the first method the weather of the hour itself, which is no forecast"
     parser.add_argument("--same-hour", action="store_true", help=same_hour_help)
@@ -120,7 +120,8 @@ def _compare(program: Program) -> None:
     parser.add_argument("--horizons", type=horizons, metavar="15,60,...", help=HORIZONS_HELP)
     parser.add_argument("--seeds", type=integer(1), default=3, metavar="N", help=f"fits of each method; {DEFAULT_HELP}")
     parser.add_argument("--jobs", type=integer(1), metavar="N", help="processes; default: one for each core")
-    _add_search_flags(parser)
+    _add_search_flags(parser, "%(default)s, or with --paper the paper's own")
+    parser.set_defaults(members=SharedBudget(15), evaluations=SharedBudget(450))
     _add_model_flags(parser)
 
 
@@ -214,12 +215,12 @@ def _add_method_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--outside-forecast", action="store_true", help="also learn from the forecast_ columns")
 
 
-def _add_search_flags(parser: ArgumentParser) -> None:
+def _add_search_flags(parser: ArgumentParser, default_budget: str = "the method's own") -> None:
     parser.add_argument("--seed", type=integer(0), default=0, metavar="N", help="the same seed gives the same result")
     inputs_help = "in place of the method's; see docs/methods.md"
     parser.add_argument("--inputs", type=word_list, metavar="A,B,...", help=inputs_help)
-    _add_setting(parser, "members", "population size; default: the method's own")
-    _add_setting(parser, "evaluations", "for each search; default: the method's own")
+    _add_setting(parser, "members", f"population size; default: {default_budget}")
+    _add_setting(parser, "evaluations", f"for each search; default: {default_budget}")
 
 
 def _add_model_flags(parser: ArgumentParser) -> None:

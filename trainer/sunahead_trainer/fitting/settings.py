@@ -34,3 +34,7 @@ class FitSettings:
     soft_classes: bool = True
     bias_correction: bool = True
     as_published: bool = False
+
+
+class SharedBudget(int):
+    """A default that `compare` gives to all methods alike. Unlike a number that the user gave, it yields to --paper."""
