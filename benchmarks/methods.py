@@ -30,7 +30,7 @@ from sunahead_trainer.fitting.presets import DAILY_PAPER, PAPERS
 from sunahead_trainer.runtime.progress import silent
 from sunahead_trainer.training.power import productive_days
 
-METHODS = [*FAMILIES, "anfis:pso", "anfis:denoise", *(paper for paper in PAPERS if paper != DAILY_PAPER)]
+METHODS = [*FAMILIES, "anfis:pso", *(paper for paper in PAPERS if paper != DAILY_PAPER)]
 
 
 def score_method(validation: bool, job: tuple[str, MeasuredSite]) -> pd.DataFrame:
